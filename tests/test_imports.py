@@ -30,7 +30,8 @@ ALLOWED = {
     "output": {"runtime"},
     "graph": {"runtime"},
     "model": {"config"},
-    **dict.fromkeys(("privacy", "config", "runtime", "errors"), frozenset()),
+    "privacy": {"runtime.jit"},
+    **dict.fromkeys(("config", "runtime", "errors"), frozenset()),
     **dict.fromkeys(("baselines.__init__", "confidential.__init__"), frozenset()),
 }
 

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cagm_spark.runtime.jit import lean_kernel, prefetch
+from cagm_spark.runtime.jit import AHEAD, lean_kernel, prefetch
 
 CLUSTERING_UNIT = 1 << 26
 LARGEST_BOUND = 30  # so many units, and one more, fit an int32
-AHEAD = 12  # edges to prefetch for; a large graph's kernels would otherwise wait for memory
 
 
 @dataclass(frozen=True)

@@ -41,8 +41,7 @@ def exp_coins(numerators: np.ndarray, denominator: int) -> np.ndarray:
     """
     result, at, k = np.ones(len(numerators), bool), np.arange(len(numerators)), 1
     while len(at):
-        at = at[below(k, len(at)) == 0]
-        at = at[below(denominator, len(at)) < numerators[at]]
+        at = at.compress(below(k * denominator, len(at)) < numerators[at])
         result[at] ^= True
         k += 1
     return result
@@ -51,7 +50,7 @@ def exp_coins(numerators: np.ndarray, denominator: int) -> np.ndarray:
 def _whole_units(count: int) -> np.ndarray:
     """Integers k >= 0 with probability ∝ exp(-k)."""
     result, at = np.zeros(count, np.int64), np.arange(count)
-    while len(at := at[exp_coins(np.ones(len(at), np.int64), 1)]):
+    while len(at := at.compress(exp_coins(np.ones(len(at), np.int64), 1))):
         result[at] += 1
     return result
 
@@ -70,7 +69,7 @@ def geometric_draws(count: int, scale: float) -> np.ndarray:
     result, filled = np.empty(count, np.int64), 0
     while filled < count:
         part = below(top, min(2 * (count - filled) + 16, CHUNK))
-        part = part[exp_coins(part, top)][: count - filled]
+        part = part.compress(exp_coins(part, top))[: count - filled]
         result[filled : filled + len(part)] = (part + top * _whole_units(len(part))) // bottom
         filled += len(part)
     return result

@@ -14,6 +14,7 @@ from numba.extending import intrinsic
 
 from cagm_spark.runtime.kernel_cache import KernelCache
 
+AHEAD = 12  # entries to prefetch for; a large graph's kernels would otherwise wait for memory
 Function = TypeVar("Function", bound=Callable[..., Any])
 _njit: Any = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 

@@ -164,12 +164,22 @@ def test_a_wait_of_exactly_one_round_does_not_beat_a_label_with_many_votes(monke
 
     def first_draw(hazard, log_chance):
         monkeypatch.undo()
-        return np.where(race._pairs.key[: len(hazard)] < 2, -0.1, 0)
+        return np.r_[-0.1, -0.1, np.zeros(40)]
+
+    def schedule_unvoted(end):
+        monkeypatch.setattr("cagm_spark.privacy.race.log_remainder", first_draw)
+        cell = np.r_[0, 1, [3] * 40]
+        pair = {
+            "vertex": np.r_[0, :41],
+            "cell": cell,
+            "votes": 0 * cell,
+            "hazard": np.full(42, -np.inf),
+        }
+        return race._draw(pair, np.zeros(42), 0, end)
 
     star = scipy.sparse.csr_array(([1] * 40, (range(1, 41), [2] * 40)), shape=(41, 43))
     race = Race(star, np.r_[0, [1] * 40], 2.5)
-    race._enter(np.r_[0, 1, 3:82:2])
-    monkeypatch.setattr("cagm_spark.privacy.race.log_remainder", first_draw)
+    monkeypatch.setattr(race, "_schedule_unvoted", schedule_unvoted)
     joins = race.epoch(np.array([[-0.1, -0.1], [-90, 90]]), 4, 41)
     assert (joins.vertex[-1], joins.round[-1], joins.label[-1]) == (0, 1, 1)  # but for e⁻⁹⁰
 
