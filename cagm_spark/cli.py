@@ -19,7 +19,7 @@ from cagm_spark.config import settings as s
 from cagm_spark.errors import CagmError
 from cagm_spark.output.boundary import need_outside
 from cagm_spark.output.ledger import Ledger
-from cagm_spark.runtime import glue
+from cagm_spark.runtime import glue, machine
 from cagm_spark.runtime.console import console, printable
 from cagm_spark.runtime.events import log
 from cagm_spark.runtime.failures import FAILED, executor_errors, explain
@@ -258,6 +258,7 @@ def run_command(arguments: Sequence[str]) -> int:
 
 def main(*command: str) -> None:
     """The entry point. A job script names its command, and ignores the arguments that Glue adds."""
+    machine.reuse_freed_memory()
     arguments = sys.argv[1:]
     if command:
         switches = {each.flag: each.two_way for each in s.ALL.values() if each.type is bool}

@@ -151,7 +151,7 @@ def run_graph(graph: TiledGraph, jobs: list[Job], runs: int, judges: Path | None
 
 
 def run_all(jobs: list[Job], runs: int, judges: Path | None) -> Iterator[Row]:
-    with spark_session(short=True) as spark:
+    with spark_session(light=True) as spark:
         for (folder, options), group in itertools.groupby(
             jobs, lambda job: (job.folder, job.settings.read_options())
         ):

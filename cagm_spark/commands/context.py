@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import glob
 import os
+import re
 import tempfile
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack
@@ -24,7 +25,8 @@ from cagm_spark.runtime.storage.choose import storage_for
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-SHORT_RUN_BYTES = {"model": 1 << 20, "edges": 16 << 20}  # a few million edges
+SMALL_BYTES = {"model": 1 << 20, "edges": 16 << 20}  # a few million edges
+_PLAIN = re.compile(r"[^=]*\.parquet")  # not partitioned by a column
 
 
 class Run(ExitStack):
@@ -33,6 +35,8 @@ class Run(ExitStack):
         self.settings = settings
         self.preload: Sequence[str] = ()
         self.compile_ahead = False
+        self.arrays_only = False
+        """Whether Spark only carries arrays between reading and writing. GraphFrames does more."""
         self._spark, self._prepared = spark, False
         self._releases: list[str] = []
         self._master, self._conf = settings.get("master"), settings.get("conf", {})
@@ -43,7 +47,7 @@ class Run(ExitStack):
     def spark(self) -> SparkSession:
         if self._spark is None:
             self._check_working_folders()
-            started = session.spark_session(self._master, self._conf, self._short(), self.preload)
+            started = session.spark_session(self._master, self._conf, self._light(), self.preload)
             self._spark = self.enter_context(started)
             if self.compile_ahead:
                 self.enter_context(compiling_ahead(self._spark))
@@ -76,12 +80,21 @@ class Run(ExitStack):
             if path:
                 need_outside(storage_for(self._spark, path), path, what, *self._releases)
 
-    def _short(self) -> bool:
-        """Whether the input is local and small. This changes the running time and nothing else."""
-        for name, limit in SHORT_RUN_BYTES.items():
-            if source := self.settings.get(name):
+    def _light(self) -> bool:
+        """Whether the JVM will handle few rows one by one. This changes only the running time.
+
+        That is so for a small local input, and for local Parquet, which Arrow reads and writes.
+        """
+        get, master = self.settings.get, self._master or self._conf.get("spark.master", "local")
+        local = master.split("[")[0] == "local" and scheme_of(get("output") or "") in ("", "file")
+        parquet = get("output_format", "parquet") == "parquet" and not get("strict")
+        direct = self.arrays_only and local and parquet
+        for name, limit in SMALL_BYTES.items():
+            if source := get(name):
                 paths = glob.glob(source) + glob.glob(os.path.join(source, "**"), recursive=True)
-                return 0 < sum(map(os.path.getsize, filter(os.path.isfile, paths))) < limit
+                sizes = {path: os.path.getsize(path) for path in filter(os.path.isfile, paths)}
+                rest = (n for path, n in sizes.items() if not (direct and _PLAIN.fullmatch(path)))
+                return any(sizes.values()) and sum(rest) < limit
         return True  # the graph is made up
 
     def storage(self, path: str) -> Storage:

@@ -19,6 +19,7 @@ def _model(
     run: Run, folder: OutputFolder, frames: Mapping[str, Any], sample: dict[str, Any] | None = None
 ) -> Model:
     """The saved model, fitted first if need be. A first try and a retry sample the same bytes."""
+    run.arrays_only = run.settings.fit_options().epsilon is not None
     if sample is None:
         fitted = fitting.fit_into(run, folder, frames)
     else:

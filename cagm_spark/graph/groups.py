@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+
+DENSE = 8  # ids are looked up in a table if it has at most so many entries for each lookup
 
 
 def group_of(ids: pa.Array, groups: int) -> np.ndarray:
@@ -21,6 +25,20 @@ def group_of(ids: pa.Array, groups: int) -> np.ndarray:
     return ((hashes >> np.uint64(32)) * np.uint64(groups) >> np.uint64(32)).astype(np.int64)
 
 
+def narrowed(ids: pa.Array) -> pa.Array:
+    """The same ids, in half the bytes if they are integers that fit."""
+    with suppress(pa.ArrowInvalid):
+        return ids.cast(pa.int32()) if ids.type == pa.int64() else ids
+    return ids
+
+
 def positions(values: pa.Array, ids: pa.Array) -> np.ndarray:
-    """Where each value stands in `ids`, or -1."""
+    """Where each value stands in `ids`, which are distinct, or -1."""
+    if values.type == ids.type == pa.int64() and len(ids) and not values.null_count:
+        low, high = (end.as_py() for end in pc.min_max(ids).values())
+        if high - low < DENSE * len(values):
+            table = np.full(high - low + 2, -1, np.int32)
+            table[ids.to_numpy() - low] = np.arange(len(ids))
+            offsets = (values.to_numpy() - low).view(np.uint64)  # a lower value wraps round
+            return table[np.minimum(offsets, np.uint64(high - low + 1)).view(np.int64)]
     return pc.index_in(values, ids.cast(values.type)).fill_null(-1).to_numpy()

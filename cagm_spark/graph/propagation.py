@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cagm_spark.graph.edge_list import edge_frame
 from cagm_spark.runtime.spark.blocks import to_driver
 from cagm_spark.runtime.spark.graphframes import graph_frame
 
@@ -26,14 +27,14 @@ def label_propagation(tiled: Tiles, rounds: int = ROUNDS) -> np.ndarray:
     both_ways = "inline(array(struct(src, dst), struct(dst AS src, src AS dst)))"
     # A vertex's vote for its own label stops the two sides of a star swapping labels for ever.
     own_votes = vertices.selectExpr("id AS src", "id AS dst")
-    graph = graph_frame(vertices, tiled.frame().selectExpr(both_ways).unionByName(own_votes))
+    graph = graph_frame(vertices, edge_frame(tiled).selectExpr(both_ways).unionByName(own_votes))
     found = graph.labelPropagation(rounds, algorithm="graphframes", use_local_checkpoints=True)
     return _labels(found, "label", tiled.vertex_count)
 
 
 def connected_components(tiled: Tiles) -> np.ndarray:
     """A component for each vertex index, numbered from 0 in order of first appearance."""
-    graph = graph_frame(tiled.data.sparkSession.range(tiled.vertex_count), tiled.frame())
+    graph = graph_frame(tiled.data.sparkSession.range(tiled.vertex_count), edge_frame(tiled))
     # The DataFrame algorithm's plans grow with each round, and Spark 3.5 stalls in planning them.
     found = graph.connectedComponents(algorithm="graphx")
     return _labels(found, "component", tiled.vertex_count)

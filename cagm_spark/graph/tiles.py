@@ -14,7 +14,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -69,11 +68,15 @@ def merge_cells(cells: np.ndarray, amounts: np.ndarray | None = None) -> Cells:
         sums = np.bincount(cells, amounts, size)
         found = np.flatnonzero(sums)
         return found, sums[found].astype(np.int64)
-    if amounts is None:
-        found, counts = np.unique(cells, return_counts=True)
-        return found.astype(np.int64), counts
-    found, position = np.unique(cells, return_inverse=True)
-    return found.astype(np.int64), np.bincount(position, amounts).astype(np.int64)
+    amounts = np.ones(len(cells), np.int64) if amounts is None else amounts.astype(np.int64)
+    cells, bits = cells.astype(np.int64, copy=False), int(amounts.max()).bit_length()
+    if amounts.min() >= 0 and size << bits < 1 << 63:  # one sort of integers is the fastest
+        both = np.sort(cells << bits | amounts)
+        cells, amounts = both >> bits, both & (1 << bits) - 1
+    else:
+        cells, amounts = cells[order := np.argsort(cells)], amounts[order]
+    first = np.flatnonzero(np.r_[True, cells[1:] != cells[:-1]])
+    return cells[first], np.add.reduceat(amounts, first)
 
 
 @dataclass(frozen=True)
@@ -94,7 +97,7 @@ class Tile:
 
     def ends(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """The named vertex value at both ends of every edge."""
-        return self.left[name][self.u], self.right[name][self.v]
+        return self.left[name].take(self.u, 0), self.right[name].take(self.v, 0)
 
 
 @dataclass(frozen=True)
@@ -115,13 +118,22 @@ class Tiles:
 
     @cached_property
     def degrees(self) -> np.ndarray:
-        def ends(tile: Tile) -> tuple[Cells, Cells]:
-            ones = np.ones(len(tile.u))
-            return (tile.u, ones), (tile.v, ones)
+        def count(key: int, tile: Tile) -> Iterator[Item]:
+            for group, ends in zip(tile_groups(key), (tile.u, tile.v), strict=True):
+                yield group, key, {"degree": narrow(np.bincount(ends))}
 
-        degrees = np.zeros(self.vertex_count, np.int64)
-        for vertex, _, amount in self.sum_by_vertex(ends, 1):
-            degrees[vertex] += amount
+        def add(group: int, parts: Iterator[Block]) -> Iterator[Item]:
+            total = np.zeros(sizes[group], np.int32)
+            for part in parts:
+                total[: len(part["degree"])] += part["degree"].astype(np.int32)
+            yield group, 0, {"degree": total}
+
+        degrees, sizes = np.zeros(self.vertex_count, np.int64), list(map(len, self.members))
+        counts = self.run(count, {})
+        if len(sizes) > DIRECT_GROUPS:
+            counts = self.regroup(counts, len(sizes), add)
+        for group, _, part in self.gather(counts):
+            degrees[self.members[group][: len(part["degree"])]] += part["degree"]
         return degrees
 
     @property
@@ -225,25 +237,6 @@ class Tiles:
         for group, _, block in self.gather(cells):
             vertex, column = np.divmod(block["cells"], width)
             yield self.members[group][vertex], column, block["amounts"]
-
-    def _indexed(self) -> DataFrame:
-        def task(key: int, tile: Tile) -> Iterator[Item]:
-            yield key, 0, dict(zip(("src", "dst"), tile.ends("index"), strict=True))
-
-        return self.run(task, {"index": np.arange(self.vertex_count, dtype=np.int32)})
-
-    def frame(self) -> DataFrame:
-        """One row an edge: src and dst, as vertex indices."""
-        return blocks.to_rows(self._indexed(), pa.schema({"src": pa.int64(), "dst": pa.int64()}))
-
-    def collect(self) -> np.ndarray:
-        """All the edges on the driver, sorted, lower index first. The default fit never asks."""
-        n = max(self.vertex_count, 1)
-        keys = [
-            np.minimum(b["src"], b["dst"]).astype(np.int64) * n + np.maximum(b["src"], b["dst"])
-            for _, _, b in self.gather(self._indexed())
-        ]
-        return np.column_stack(np.divmod(np.sort(np.concatenate([np.zeros(0, int), *keys])), n))
 
 
 def cells_block(cells: np.ndarray, amounts: np.ndarray | None = None) -> Block:

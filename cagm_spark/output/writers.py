@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from cagm_spark.errors import CagmError
 from cagm_spark.output.arrival import need_rows
 from cagm_spark.output.graphml import graphml
+from cagm_spark.output.local_parquet import can_write_directly, write_directly
 from cagm_spark.runtime.storage.base import join
 from cagm_spark.runtime.storage.choose import storage_for
 
@@ -46,7 +47,9 @@ def write_sample(
         _write_tables(spark, parts, table or "")
     for (name, rows), count in zip(parts.items(), counts, strict=True):
         place = f"{table}_{name}" if format == "table" else join(folder, name)
-        if format == "parquet":
+        if format == "parquet" and storage.local and can_write_directly(rows):
+            write_directly(rows, storage, place)
+        elif format == "parquet":
             rows.write.mode("overwrite").parquet(place)
         elif format == "csv":
             _write_csv(rows, place)

@@ -1,12 +1,27 @@
-"""The memory that this process may really use."""
+"""The cores and the memory that this process may really use."""
 
 from __future__ import annotations
 
+import ctypes
 import os
+import sys
 from contextlib import suppress
 from pathlib import Path
 
 from cagm_spark.errors import CagmError
+
+_MALLOC = {-1: 192 << 20, -3: 32 << 20}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def reuse_freed_memory() -> None:
+    """Have glibc keep some freed memory. A fresh page can cost more than the work done on it."""
+    with suppress(OSError, AttributeError):
+        for option, value in _MALLOC.items() if sys.platform == "linux" else ():
+            ctypes.CDLL(None).mallopt(option, value)
 
 
 def memory_bytes(root: Path = Path("/")) -> int:

@@ -8,7 +8,7 @@ import pytest
 from pyspark.sql import DataFrameWriter
 
 from cagm_spark import CagmError
-from cagm_spark.output import arrival
+from cagm_spark.output import arrival, local_parquet
 from cagm_spark.runtime.storage.base import LocalStorage
 
 V1 = Path(__file__).parents[1] / "fixtures/v1"
@@ -34,7 +34,8 @@ def test_it_is_refused_before_anything_is_spent(unshared, cagm, town, tmp_path, 
     assert not list(tmp_path.iterdir())
 
 
-def test_a_sample_that_lacks_rows_is_not_marked_finished(unshared, cagm, tmp_path):
+def test_a_sample_that_lacks_rows_is_not_marked_finished(unshared, cagm, tmp_path, monkeypatch):
+    monkeypatch.setattr(local_parquet, "all_in_one_process", lambda spark: False)
     result = cagm("sample", "--model", V1 / "out/model", "--output", tmp_path)
     assert result.returncode == 2 and "is not finished" in result.stderr
     assert json.loads((tmp_path / "sample-0/sample.json").read_text())["index"] == 0

@@ -15,6 +15,7 @@ from cagm_spark.confidential.fit.cagm import estimate
 from cagm_spark.confidential.queries import arcs
 from cagm_spark.confidential.queries.in_memory import in_memory
 from cagm_spark.config.options import FitOptions
+from cagm_spark.graph.edge_list import collect_edges
 from cagm_spark.model.format import to_files
 from cagm_spark.model.model import Model
 from cagm_spark.model.schema import Schema
@@ -85,7 +86,7 @@ def test_one_arc_changes_at_most_one_of_the_pairs_that_the_other_queries_read():
     graphs, shape = all_graphs(4, True, 1)
 
     def joined(graph):
-        return np.bincount(graph.collect() @ [4, 1], minlength=16)
+        return np.bincount(collect_edges(graph) @ [4, 1], minlength=16)
 
     assert largest_move(joined, graphs, shape) == 1
 

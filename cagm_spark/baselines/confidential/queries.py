@@ -14,6 +14,7 @@ from cagm_spark.confidential.queries.structure import intra_degrees
 from cagm_spark.confidential.queries.triangles import Census
 from cagm_spark.confidential.read.simplify import TiledGraph
 from cagm_spark.graph.adjacency import adjacency
+from cagm_spark.graph.edge_list import collect_edges
 from cagm_spark.graph.tiles import Tile, Tiles
 from cagm_spark.privacy.query import CountQuery, LadderQuery, Sensitivity
 from cagm_spark.runtime.spark.blocks import Item
@@ -72,7 +73,9 @@ def objective_of(edges: np.ndarray, attributes: np.ndarray, has_attributes: bool
 def objective(graph: TiledGraph) -> Objective:
     if "objective" not in graph.memo:
         attributed = graph.source.schema.width > 0
-        graph.memo["objective"] = objective_of(graph.collect(), graph.source.attributes, attributed)
+        graph.memo["objective"] = objective_of(
+            collect_edges(graph), graph.source.attributes, attributed
+        )
     return graph.memo["objective"]
 
 

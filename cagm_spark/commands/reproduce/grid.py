@@ -23,6 +23,7 @@ from cagm_spark.confidential.read.simplify import TiledGraph, tiled
 from cagm_spark.config.input import ReadOptions
 from cagm_spark.config.options import METHODS, FitOptions, SampleOptions
 from cagm_spark.errors import CagmError
+from cagm_spark.graph.edge_list import collect_edges
 from cagm_spark.graph.groups import positions
 from cagm_spark.runtime.spark.blocks import to_driver
 from cagm_spark.runtime.spark.session import spark_session
@@ -89,7 +90,9 @@ def _run_missing(
             edges, vertices = (str(data / name / f"{part}.csv") for part in ("edges", "vertices"))
             source = read_graph(spark, edges, vertices, ReadOptions())
             graph = stack.enter_context(tiled(source))
-            stats = by_igraph(graph.collect(), source.attributes, source.schema, source.numbers)
+            stats = by_igraph(
+                collect_edges(graph), source.attributes, source.schema, source.numbers
+            )
             originals[name] = graph, GraphStats.of(stats)
         for done, (path, name, options, run) in enumerate(missing, 1):
             cell = {"graph": name, "epsilon": options.epsilon, "method": options.method}

@@ -16,6 +16,7 @@ from cagm_spark.confidential.read.input_graph import InputGraph
 from cagm_spark.confidential.read.simplify import TiledGraph, tiled
 from cagm_spark.config.options import SampleOptions
 from cagm_spark.errors import CagmError
+from cagm_spark.graph.edge_list import collect_edges
 from cagm_spark.graph.groups import positions
 from cagm_spark.runtime.events import stage
 
@@ -67,7 +68,7 @@ def measure(
     else:
         source = graph.source
         vertices = vertex_stats.by_igraph(
-            graph.collect(), source.attributes, source.schema, source.numbers
+            collect_edges(graph), source.attributes, source.schema, source.numbers
         )
     return replace(
         GraphStats.of(vertices, original),

@@ -18,6 +18,7 @@ from cagm_spark.confidential.evaluate.cesna import cesna
 from cagm_spark.confidential.read.simplify import TiledGraph
 from cagm_spark.graph import propagation
 from cagm_spark.graph.adjacency import adjacency
+from cagm_spark.graph.edge_list import collect_edges
 from cagm_spark.graph.louvain import louvain
 from cagm_spark.graph.tiles import Tile
 from cagm_spark.graph.triangles import count_triangles
@@ -103,7 +104,7 @@ def by_igraph(
 
 def by_kernels(graph: TiledGraph) -> VertexStats:
     """For a graph that is too large for igraph: on the driver, in two threads."""
-    edges, source = graph.collect().astype(np.int32), graph.source
+    edges, source = collect_edges(graph).astype(np.int32), graph.source
     matrix = adjacency(edges, graph.vertex_count)
     with ThreadPoolExecutor(1) as pool:
         communities = pool.submit(louvain, matrix)

@@ -16,7 +16,7 @@ from cagm_spark.model.cosine import count_ones
 from cagm_spark.model.schema import Schema
 from cagm_spark.privacy.query import CountQuery, Sensitivity
 from cagm_spark.runtime.bits import popcount
-from cagm_spark.runtime.jit import lean_kernel
+from cagm_spark.runtime.jit import AHEAD, lean_kernel, prefetch
 from cagm_spark.runtime.spark.blocks import Block
 
 SCORE_UNIT = 1 << 14  # the largest degree score
@@ -45,10 +45,9 @@ class DegreeProducts(CountQuery):
 
     def __call__(self, graph: Tiles) -> np.ndarray:
         def count(tile: Tile) -> Block:
-            columns = zip(tile.left["score"].T, tile.right["score"].T, strict=True)
-            return {"sums": np.array([a[tile.u].astype(np.int64) @ b[tile.v] for a, b in columns])}
+            return {"sums": np.einsum("ij,ij->j", *tile.ends("score"), dtype=np.int64)}
 
-        score = self.scores.astype(np.int32)[np.minimum(graph.degrees, len(self.scores) - 1)]
+        score = self.scores.astype(np.int32).take(graph.degrees, 0, mode="clip")
         parts = graph.map(count, score=score)
         return sum((part["sums"] for part in parts), np.zeros(self.scores.shape[1], np.int64))
 
@@ -72,6 +71,9 @@ def _sum_bits(
     Each side has its vertices' vectors, then rows of their edge weight and of what a bit counts.
     """
     for e in range(len(u)):
+        ahead = v[min(e + AHEAD, len(v) - 1)]
+        prefetch(right[0], ahead * right[0].shape[1])
+        prefetch(right[1], 2 * ahead)
         weight = np.int64(min(left[1][u[e], 0], right[1][v[e], 0]))
         a, b = left[1][u[e], 1], right[1][v[e], 1]
         out[2, 0] += weight

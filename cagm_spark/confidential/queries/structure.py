@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cagm_spark.graph.tiles import Cells, Tile, Tiles, merge_cells, narrow
+from cagm_spark.graph.tiles import Cells, Tile, Tiles, cells_block, merge_cells, narrow
 from cagm_spark.privacy.query import CountQuery, Sensitivity
 from cagm_spark.runtime.spark import blocks
 from cagm_spark.runtime.spark.blocks import Block
@@ -29,8 +29,7 @@ def pair_counts(tiles: Tiles, community: np.ndarray) -> np.ndarray:
 
     def count(tile: Tile) -> Block:
         a, b = tile.ends("community")
-        cells = np.minimum(a, b).astype(np.int64) * size + np.maximum(a, b)
-        return dict(zip(("cells", "amounts"), merge_cells(cells), strict=True))
+        return cells_block(np.minimum(a, b).astype(np.int64) * size + np.maximum(a, b))
 
     parts = tiles.map(count, community=narrow(community))
     if not parts:

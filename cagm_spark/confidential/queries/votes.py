@@ -75,12 +75,9 @@ class LaterVotes(CountQuery):
 
         def count(tile: Tile) -> Block:
             first = np.less(*tile.ends("position"))
-            reader, label = (
-                np.where(first, *tile.ends("row")),
-                np.where(first, *tile.ends("label")[::-1]),
-            )
-            cells = (reader * np.int64(labels) + label)[reader >= 0]
-            return cells_block(cells)
+            reader = np.where(first, *tile.ends("row"))
+            label = np.where(first, *tile.ends("label")[::-1])
+            return cells_block((reader * np.int64(labels) + label).compress(reader >= 0))
 
         table = np.zeros(len(self.readers) * labels, np.int64)
         for part in graph.map(count, position=self.position, row=row, label=narrow(self.label)):

@@ -12,6 +12,7 @@ from cagm_spark.confidential.read.input_graph import join_ids
 from cagm_spark.confidential.read.rows.table import rebatch
 from cagm_spark.graph.groups import group_of
 from cagm_spark.runtime.spark import blocks
+from cagm_spark.runtime.spark.mapping import map_batches
 
 HELD_IDS = 1 << 22
 
@@ -21,7 +22,7 @@ def distinct_ends(rows: DataFrame, kind: pa.DataType) -> pa.Array:
     groups = max(1, blocks.parallelism(rows.sparkSession))
 
     def route(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for table in rebatch(batches):
+        for table in rebatch(batch.select(["src", "dst"]) for batch in batches):
             ids = _unique([chunk.cast(kind) for column in table.columns for chunk in column.chunks])
             if ids.null_count:
                 yield blocks.to_batch(0, 0, blocks.encode({"ids": pa.nulls(1, kind)}))
@@ -42,7 +43,7 @@ def distinct_ends(rows: DataFrame, kind: pa.DataType) -> pa.Array:
         for rank, start in enumerate(range(0, len(ids), step)):
             yield key, rank, {"ids": ids[start : start + step]}
 
-    routed = blocks.shuffle(rows.select("src", "dst").mapInArrow(route, blocks.SCHEMA), groups)
+    routed = blocks.shuffle(map_batches(rows, route, blocks.SCHEMA), groups)
     found = [block["ids"] for _, _, block in blocks.gather(blocks.apply(routed, merge))]
     return join_ids(found, kind)
 

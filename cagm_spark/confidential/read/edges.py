@@ -42,6 +42,7 @@ class Edges:
     schema: Schema
     merges: tuple[str, ...]
     remarks: dict[str, int]
+    row_count: int | None
 
 
 @dataclass(frozen=True)
@@ -218,9 +219,9 @@ def read_edges(
         log.warning(MOST_DROPPED, table.name)
     zeros = sum(each.zeros for each in summaries) if summaries else None
     remarks = extra.remark_on_zeros(table, zeros)
-    return Edges(
-        rows, ids, {UNKNOWN: dropped} if dropped else {}, extra.schema, extra.merges, remarks
-    )
+    count = sum(each.rows for each in summaries) - dropped if summaries else None
+    unknown = {UNKNOWN: dropped} if dropped else {}
+    return Edges(rows, ids, unknown, extra.schema, extra.merges, remarks, count)
 
 
 def _common(kinds: list[pa.DataType | None]) -> pa.DataType | None:

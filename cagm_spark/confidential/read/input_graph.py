@@ -70,6 +70,9 @@ class InputGraph:
     remarks: dict[str, int] = field(default_factory=dict)
     """Exact counts behind the warnings of reading, for `inspect`."""
 
+    row_count: int | None = None
+    """The rows of `edges`, if reading has counted them."""
+
     @property
     def proven(self) -> bool:
         """Whether all that reading publishes is public, whatever the confidential values are."""

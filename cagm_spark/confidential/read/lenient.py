@@ -86,6 +86,7 @@ def read_leniently(
         edge_schema=read.schema,
         merges=read.merges,
         remarks=read.remarks,
+        row_count=read.row_count,
     )
 
 

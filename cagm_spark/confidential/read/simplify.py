@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -15,12 +16,13 @@ from cagm_spark.confidential.read.encode import values_of
 from cagm_spark.confidential.read.input_graph import MOST_DROPPED, InputGraph, join_ids
 from cagm_spark.confidential.read.merge import Rules, edge_codes, edge_misfits, firsts
 from cagm_spark.errors import CagmError
-from cagm_spark.graph.groups import group_of, positions
+from cagm_spark.graph.groups import group_of, narrowed, positions
 from cagm_spark.graph.tiles import Tiles, group_count, split_by, tile_groups, tile_key
 from cagm_spark.runtime.events import log
 from cagm_spark.runtime.machine import require_memory
 from cagm_spark.runtime.spark import blocks
 from cagm_spark.runtime.spark.blocks import Block, Item
+from cagm_spark.runtime.spark.mapping import map_batches
 
 BUFFER_ROWS, BUFFER_BYTES = 2_000_000, 128 << 20
 GROUP_BYTES = 128 << 20  # the most text, on average, in the ids of a group
@@ -50,16 +52,17 @@ class TiledGraph(Tiles):
 
 
 def _route(
-    batches: Iterable[pa.RecordBatch], groups: int, rules: Rules
+    batches: Iterable[pa.RecordBatch], names: list[str], groups: int, rules: Rules
 ) -> Iterator[pa.RecordBatch]:
     """Pack the rows of an input partition by tile."""
 
     def flush(buffer: list[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         table = pa.Table.from_batches(buffer)
-        arrays = {name: table[name].combine_chunks() for name in table.column_names}
-        for name in table.column_names[2:]:
+        arrays = {name: table[name].combine_chunks() for name in names}
+        for name in names[2:]:
             arrays[name] = values_of(rules.columns[int(name[1:])], arrays[name])
         keys = tile_key(group_of(arrays["src"], groups), group_of(arrays["dst"], groups))
+        arrays |= {end: narrowed(arrays[end]) for end in names[:2]}
         for key, rows in split_by(keys):
             block = {name: array.take(rows) for name, array in arrays.items()}
             yield blocks.to_batch(key, groups, blocks.encode(block))
@@ -120,8 +123,8 @@ def _shuffle_rows(graph: InputGraph, ids: pa.Array, layout: Tiles) -> DataFrame:
     groups = len(layout.members)
     rules = Rules(graph.mutual, graph.directed, graph.edge_schema.columns, graph.merges)
     cells = [f"x{at}" for at, rule in enumerate(rules.merges) if rule != "count"]
-    rows = graph.edges.select("src", "dst", *cells)
-    rows = rows.mapInArrow(lambda batches: _route(batches, groups, rules), blocks.SCHEMA)
+    route = partial(_route, names=["src", "dst", *cells], groups=groups, rules=rules)
+    rows = map_batches(graph.edges, route, blocks.SCHEMA)
     sides = blocks.scatter(
         graph.edges.sparkSession,
         ((0, g, {"ids": ids.take(at)}) for g, at in enumerate(layout.members)),
@@ -140,10 +143,11 @@ def tiled(graph: InputGraph) -> Iterator[TiledGraph]:
     )
     ids = graph.ids.cast(pa.int64()) if pa.types.is_integer(graph.ids.type) else graph.ids
     cores = blocks.parallelism(graph.edges.sparkSession)
-    groups = group_count(len(ids), count := graph.edges.count(), cores)
-    groups = max(groups, ids.nbytes // GROUP_BYTES)
+    count = graph.row_count or graph.edges.count()
+    groups = max(group_count(len(ids), count, cores), ids.nbytes // GROUP_BYTES)
     group = group_of(ids, groups)
-    members = [np.flatnonzero(group == g) for g in range(groups)]
+    members = [np.flatnonzero(group == g).astype(np.int32) for g in range(groups)]
+    del group
     cached = blocks.cached(_shuffle_rows(graph, ids, Tiles(graph.edges, members)))
     try:
         tallies = [block for _, _, block in blocks.gather(cached.where("rank = 1"))]

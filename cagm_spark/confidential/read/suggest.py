@@ -36,7 +36,8 @@ _PERSONAL = r"(?i)(^|[^a-z])(first|last|full|sur|user|nick)?_?(name|e?mail|phone
 _HEADER = f"""\
 # A draft made from the confidential data. Review it before you use it: all that is declared here
 # is published with the model. Keep only the values and bins that you would have listed without
-# seeing the data. Values that fewer than {COMMON} vertices have are not listed.
+# seeing the data. Values that fewer than {COMMON} vertices have are not listed. A number beyond
+# its bins counts as the nearest end, so widen them to the limits that you would expect.
 
 numbers = "spread"  # a number comes back within its bin, not as the bin's lower edge
 """

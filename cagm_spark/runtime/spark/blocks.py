@@ -6,13 +6,9 @@ row. Only the DataFrame API that Spark 3.5 and Spark Connect share is used.
 
 from __future__ import annotations
 
-import gc
 import itertools
 import json
-import sys
-import zipimport
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -25,8 +21,11 @@ from cagm_spark.runtime.spark.caching import releasable
 from cagm_spark.runtime.spark.deployment import parallelism as parallelism
 from cagm_spark.runtime.spark.fetching import collect as collect
 from cagm_spark.runtime.spark.fetching import collect_in_parts, too_large
+from cagm_spark.runtime.spark.mapping import map_batches
 from cagm_spark.runtime.spark.partitions import slot
 from cagm_spark.runtime.spark.sending import MESSAGE_BYTES, SCHEMA, send, to_batch
+
+LONG = 1 << 12
 
 Block = dict[str, Any]
 """Named NumPy arrays of any shape, or Arrow arrays."""
@@ -35,15 +34,26 @@ Item = tuple[int, int, Block]
 """The key of the task that a block is for, its rank among that task's blocks, and the block."""
 
 
+def _in_runs(values: Any) -> bool:
+    """Whether an array is long and sorted, so that the count of each value is the shorter form."""
+    if np.ndim(values) != 1 or len(values) < LONG or values.dtype != np.int32:
+        return False
+    return 0 <= values[0] <= values[-1] < len(values) and bool(np.all(values[1:] >= values[:-1]))
+
+
 def encode(block: Block, compression: str | None = None) -> bytes:
     """A block as an Arrow stream of one row."""
-    columns, shapes = {}, {}
+    columns, shapes, runs = {}, {}, []
     for name, values in block.items():
         if not isinstance(values, pa.Array):
             shapes[name] = np.shape(values)
+            if _in_runs(values):
+                runs.append(name)
+                values = np.bincount(values)
+                values = values.astype(np.min_scalar_type(values.max()))
             values = pa.array(np.ravel(values))
         columns[name] = pa.LargeListArray.from_arrays(np.array([0, len(values)]), values)
-    batch = pa.record_batch(columns, metadata={"shapes": json.dumps(shapes)})
+    batch = pa.record_batch(columns, metadata={"layout": json.dumps([shapes, runs])})
     sink = pa.BufferOutputStream()
     options = pa.ipc.IpcWriteOptions(compression=compression)
     with pa.ipc.new_stream(sink, batch.schema, options=options) as writer:
@@ -55,31 +65,17 @@ def decode(data: bytes | bytearray) -> Block:
     """The block again. Its NumPy arrays are writable, so that kernels compile for one type."""
     batch = pa.ipc.open_stream(pa.py_buffer(data)).read_next_batch()
     block = {name: batch[name].values for name in batch.schema.names}
-    for name, shape in json.loads(batch.schema.metadata[b"shapes"]).items():
-        block[name] = block[name].to_numpy(zero_copy_only=False, writable=True).reshape(shape)
+    shapes, runs = json.loads(batch.schema.metadata[b"layout"])
+    for name, shape in shapes.items():
+        values = block[name].to_numpy(zero_copy_only=False, writable=True)
+        if name in runs:
+            values = np.repeat(np.arange(len(values), dtype=np.int32), values)
+        block[name] = values.reshape(shape)
     return block
-
-
-def _lighten_worker() -> None:
-    """Spare a reused Python worker most of what PySpark spends between tasks.
-
-    It rereads the index of every zip that has an importer, and sweeps every object for garbage.
-    Importers are made again when needed, and the modules loaded so far are no garbage.
-    """
-    for path, importer in list(sys.path_importer_cache.items()):
-        if isinstance(importer, zipimport.zipimporter):
-            del sys.path_importer_cache[path]
-    _freeze(len(sys.modules))
-
-
-@cache
-def _freeze(modules: int) -> None:
-    gc.freeze()
 
 
 def items(batches: Iterable[pa.RecordBatch]) -> Iterator[Item]:
     """A task's blocks, in an executor."""
-    _lighten_worker()
     for batch in batches:
         for key, rank, data in zip(batch["key"], batch["rank"], batch["data"], strict=True):
             yield key.as_py(), rank.as_py(), decode(data.as_buffer())
@@ -112,7 +108,7 @@ def apply(frame: DataFrame, task: Callable[[int, Iterator[Block]], Iterable[Item
             for out_key, rank, block in task(key, (item[2] for item in group)):
                 yield to_batch(out_key, rank, encode(block))
 
-    return releasable(frame.mapInArrow(run, SCHEMA))
+    return releasable(map_batches(frame, run, SCHEMA))
 
 
 def concatenate(blocks: Iterable[Block]) -> Block:
@@ -136,7 +132,7 @@ def to_rows(
             table = pa.table(columns(block)).select(schema.names).cast(schema)
             yield from table.to_batches(1 << 18)
 
-    return frame.mapInArrow(run, from_arrow_schema(schema, prefer_timestamp_ntz=True))
+    return map_batches(frame, run, from_arrow_schema(schema, prefer_timestamp_ntz=True))
 
 
 def from_driver(spark: SparkSession, table: pa.Table) -> DataFrame:

@@ -25,6 +25,7 @@ from pyspark.sql.types import StructType
 from cagm_spark.errors import CagmError
 from cagm_spark.runtime.events import log
 from cagm_spark.runtime.spark.deployment import parallelism
+from cagm_spark.runtime.spark.mapping import sealed
 from cagm_spark.runtime.spark.partitions import slot
 from cagm_spark.runtime.spark.scratch import PREFIX
 from cagm_spark.runtime.storage.base import glob_escaped, join
@@ -33,7 +34,7 @@ from cagm_spark.runtime.storage.choose import storage_for
 REFUSALS = (PySparkException, NotImplementedError)
 _SHARE = "give --scratch a place that the driver and every executor share"
 _PLACE = "cagm_place"  # a row's partition, in the bits from 33 up, and its position in it
-_LARGE_ROWS = {  # by default Parquet buffers a hundred rows before it looks at their size
+LARGE_ROWS = {  # by default Parquet buffers a hundred rows before it looks at their size
     "parquet.page.size.row.check.min": "1",
     "parquet.page.size.row.check.max": "1",
     "parquet.enable.dictionary": "false",
@@ -64,7 +65,7 @@ class _Folder(_Store):
 
     def write(self, frame: DataFrame, number: int) -> None:
         self.storage.restrict(self.name)
-        frame.write.options(**_LARGE_ROWS).parquet(folder := join(self.name, str(number)))
+        frame.write.options(**LARGE_ROWS).parquet(folder := join(self.name, str(number)))
         if not self.storage.exists(folder):  # this process could never remove it
             raise CagmError(f"what Spark writes to {self.name} is not seen here: {_SHARE}")
 
@@ -87,7 +88,7 @@ class _Tables(_Store):
         super().__init__(spark, f"{database}.{self.stem}*")
 
     def write(self, frame: DataFrame, number: int) -> None:
-        frame.write.options(**_LARGE_ROWS).saveAsTable(f"{self.database}.{self.stem}{number}")
+        frame.write.options(**LARGE_ROWS).saveAsTable(f"{self.database}.{self.stem}{number}")
 
     def read(self, schema: StructType, number: int) -> DataFrame:
         return self.spark.table(f"{self.database}.{self.stem}{number}")
@@ -165,7 +166,7 @@ def cached(frame: DataFrame) -> DataFrame:
     if store := _store.get():
         return _stored(store, releasable(frame))
     try:
-        return frame.persist(StorageLevel.DISK_ONLY)
+        return sealed(frame).persist(StorageLevel.DISK_ONLY)
     except REFUSALS as error:
         if not re.search("(?i)(not.?|un)(supported|implemented)", f"{error!r} {error}"):
             raise

@@ -16,4 +16,6 @@ if __name__ == "__main__":
         for name in MODULES:
             importlib.import_module(name)
         importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()
+        importlib.import_module("pyspark.daemon")
+        importlib.import_module("cagm_spark.runtime.spark.mapping").lighten_worker()
     importlib.import_module("pyspark.daemon").manager()

@@ -43,9 +43,9 @@ def send(spark: SparkSession, rows: Iterable[Row]) -> DataFrame:
     """The rows as a DataFrame, in the same order."""
     limit = message_bytes(spark)
     if not is_connect(spark):
-        return _union(_local(spark, message) for message in _messages(rows, limit))
+        return union(_local(spark, message) for message in _messages(rows, limit))
     _drop_views(spark)
-    return _union(_remote(spark, message, limit) for message in _messages(rows, limit))
+    return union(_remote(spark, message, limit) for message in _messages(rows, limit))
 
 
 def _messages(rows: Iterable[Row], limit: int) -> Iterator[list[Row]]:
@@ -61,7 +61,7 @@ def _messages(rows: Iterable[Row], limit: int) -> Iterator[list[Row]]:
     yield message
 
 
-def _union(frames: Iterable[DataFrame]) -> DataFrame:
+def union(frames: Iterable[DataFrame]) -> DataFrame:
     return reduce(lambda a, b: a.unionByName(b), frames)
 
 
@@ -79,7 +79,7 @@ def _remote(spark: SparkSession, rows: list[Row], limit: int) -> DataFrame:
         return _view(spark, rows)
     ((key, rank, data),) = rows
     starts = enumerate(range(0, size, limit))
-    pieces = _union(_view(spark, [(key, n, data[at : at + limit])]) for n, at in starts)
+    pieces = union(_view(spark, [(key, n, data[at : at + limit])]) for n, at in starts)
     ordered = "array_sort(collect_list(struct(rank, data)))"
     whole = f"aggregate({ordered}, X'', (head, piece) -> concat(head, piece.data))"
     return pieces.selectExpr(f"{int(key)} AS key", f"{int(rank)} AS rank", f"{whole} AS data")

@@ -64,12 +64,12 @@ def local_dirs(conf: Mapping[str, str]) -> list[str]:
 def spark_session(
     master: str | None = None,
     conf: Mapping[str, str] | None = None,
-    short: bool = False,
+    light: bool = False,
     preload: Sequence[str] = (),
 ) -> Iterator[SparkSession]:
     """A session, stopped on exit unless it was there before.
 
-    A new JVM is tuned for a run of seconds if `short`, and the `preload` modules are imported
+    A new JVM is tuned for little work on rows if `light`, and the `preload` modules are imported
     while it starts.
     """
     conf = dict(conf or {})
@@ -85,7 +85,7 @@ def spark_session(
             elif _submitted():
                 spark = stack.enter_context(_under_spark_submit(master, conf))
             else:
-                spark = stack.enter_context(_launched(master, conf, short, preload))
+                spark = stack.enter_context(_launched(master, conf, light, preload))
         yield spark
 
 
@@ -153,7 +153,7 @@ def _under_spark_submit(master: str | None, conf: dict[str, str]) -> Iterator[Sp
 
 @contextmanager
 def _launched(
-    master: str | None, conf: dict[str, str], short: bool, preload: Sequence[str]
+    master: str | None, conf: dict[str, str], light: bool, preload: Sequence[str]
 ) -> Iterator[SparkSession]:
     import pyspark
 
@@ -179,36 +179,41 @@ def _launched(
             if master.startswith("local") and tuning.workers_find_the_package():
                 settings["spark.python.daemon.module"] = tuning.DAEMON
         settings |= {**conf, "spark.master": master}
-        settings[_JAVA_OPTIONS] = f"{_java_options(home, short)} {conf.get(_JAVA_OPTIONS, '')}"
+        plain = f"{_java_options(home, light)} {conf.get(_JAVA_OPTIONS, '')}"
+        settings[_JAVA_OPTIONS] = " ".join([*tuning.memory_options(machine.cores()), plain])
         stack.enter_context(_environment(variables))
         output = None if LOG_LEVEL in conf else home / "jvm.log"
-        stack.enter_context(_jvm(settings, output))
+        try:
+            stack.enter_context(_jvm(settings, output))
+        except CagmError:  # an old Java, or the user has chosen another collector somewhere
+            settings[_JAVA_OPTIONS] = plain
+            stack.enter_context(_jvm(settings, output))
         with ThreadPoolExecutor(1) as pool:  # a failed import fails again where it is needed
             for module in preload:
                 pool.submit(importlib.import_module, module)
-            spark = stack.enter_context(_session(quiet(_unset(tuning.defaults(short)) | settings)))
+            spark = stack.enter_context(_session(quiet(_unset(tuning.defaults(light)) | settings)))
         yield spark
 
 
 def _local_settings() -> dict[str, str]:
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     return {
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
         "spark.ui.enabled": "false",
-        "spark.sql.shuffle.partitions": str(max(16, 4 * cores)),
+        "spark.sql.shuffle.partitions": str(max(16, 4 * machine.cores())),
+        "spark.executorEnv.GLIBC_TUNABLES": "glibc.malloc.hugetlb=1",  # fewer page faults
         "spark.sql.artifact.isolation.enabled": "false",  # one session: spare it a class loader
     }
 
 
-def _java_options(home: Path, short: bool) -> str:
+def _java_options(home: Path, light: bool) -> str:
     quiet = Path(__file__).with_name("quiet.properties")
     options = [
         f"-Djava.io.tmpdir={home}",
         f"-Dlog4j2.configurationFile={quiet.as_uri()}",
         f"-XX:ErrorFile={home}/crash.log",
         "-XX:-UsePerfData",
-        *tuning.compiler_options(short),
+        *tuning.compiler_options(light),
     ]
     return shlex.join(options)
 

@@ -18,6 +18,7 @@ from cagm_spark.confidential.queries import (
 from cagm_spark.confidential.read import simplify as building
 from cagm_spark.errors import CagmError
 from cagm_spark.graph import tiles
+from cagm_spark.graph.edge_list import collect_edges
 from cagm_spark.graph.triangles import count_triangles
 from cagm_spark.model.cosine import flag_bits
 from cagm_spark.model.schema import Column, Schema
@@ -46,7 +47,7 @@ def test_every_statistic(spark, monkeypatch, groups, n, density, values, text):
     same = np.testing.assert_array_equal
 
     with building.tiled(graph) as g:
-        same(g.collect(), reference.edge_list(a))
+        same(collect_edges(g), reference.edge_list(a))
         same(g.degrees, a.sum(1))
         bounds = np.array([0, 1, 2, 5, 9, n])
         same(structure.ClippedDegreeSums(bounds)(g), reference.degree_profile(a, bounds))
@@ -84,7 +85,7 @@ def test_dropped_rows_are_told_apart(spark):
     with pytest.raises(CagmError, match="vertex 99"), building.tiled(graph):
         pass
     with building.tiled(dataclasses.replace(graph, drop_unknown=True, mutual=True)) as g:
-        assert g.collect().tolist() == [[0, 1]]
+        assert collect_edges(g).tolist() == [[0, 1]]
         assert list(g.dropped.values()) == [1, 1, 2, 1]
 
 

@@ -13,6 +13,7 @@ from cagm_spark.confidential.read.load import read_communities, read_graph
 from cagm_spark.confidential.read.rows.frames import pinned_table
 from cagm_spark.config.input import ReadOptions
 from cagm_spark.errors import CagmError
+from cagm_spark.graph.edge_list import collect_edges
 
 READ = "cagm_spark.confidential.read."
 STRICT = {"load", "strict", "declared", "encode", "merge", "simplify", "input_graph"}
@@ -110,7 +111,7 @@ def test_text_ids_may_outgrow_one_plain_array(spark, paths, monkeypatch):
         graph = read_graph(spark, paths[0], vertices, ReadOptions())
         assert graph.ids == pa.array(["a", "b", "c"], pa.large_string())
     with simplify.tiled(graph) as tiles:
-        assert tiles.collect().tolist() == [[0, 1], [1, 2]]
+        assert collect_edges(tiles).tolist() == [[0, 1], [1, 2]]
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from unittest import mock
 
 import cagm_spark
 from cagm_spark.commands import fitting
+from cagm_spark.graph.edge_list import collect_edges
 from cagm_spark.runtime.spark.session import spark_session
 
 jars, edge_file, vertex_file = sys.argv[1:]
@@ -37,7 +38,7 @@ def check(spark, provider, database):
         """Spark reads the table again, as it does when it loses an executor."""
         spark.sql(f"DELETE FROM {edges} WHERE src < 'v2'")
         spark.catalog.clearCache()
-        assert len(graph.collect()) == len(true) > spark.table(edges).count()
+        assert len(collect_edges(graph)) == len(true) > spark.table(edges).count()
         return fit_model(graph, *rest)
 
     out = HERE / provider
@@ -59,6 +60,6 @@ def check(spark, provider, database):
     print(provider, "passed")
 
 
-with spark_session(conf=CONF, short=True) as session:
+with spark_session(conf=CONF, light=True) as session:
     check(session, "iceberg", "ice.graphs")
     check(session, "delta", "lake")

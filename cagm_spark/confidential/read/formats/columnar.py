@@ -23,11 +23,11 @@ from cagm_spark.confidential.read.rows.table import (
     Table,
     map_in_spark,
     plain_type,
-    rebatch,
     scan_here,
     scan_in_spark,
 )
 from cagm_spark.errors import CagmError
+from cagm_spark.runtime.spark.deployment import parallelism
 from cagm_spark.runtime.storage.base import name_of
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 SMALL_CELLS = 8_000_000
 BLOCK_CELLS = 1 << 23
-MOST_TASKS = 64
+TASK_CELLS = 1 << 23
 
 
 def open_columnar(
@@ -99,7 +99,9 @@ def _arrow_faults(name: str) -> Iterator[None]:
         yield
     except (pa.ArrowException, OSError) as error:
         cause = str(error).splitlines()[0][:200]
-        raise CagmError(f"{name} is truncated, damaged or of another format: {cause}") from None
+        raise CagmError(
+            f"{name} is truncated, damaged or of another format ({cause}); export or fetch it again"
+        ) from None
 
 
 def _read_whole(files: list[File], format: str) -> pa.Table:
@@ -117,7 +119,7 @@ def _read_whole(files: list[File], format: str) -> pa.Table:
 class LocalParquet(Table):
     """Parquet on a mounted file system, which Arrow scans directly.
 
-    Spark hands rows to Python one cell at a time, and that is slow for hundreds of columns.
+    Spark hands rows to Python one cell at a time, which takes several times as long.
     """
 
     def __init__(self, spark: SparkSession, name: str, files: list[File]) -> None:
@@ -125,16 +127,16 @@ class LocalParquet(Table):
 
         self.spark, self.files = spark, files
         self.groups: list[tuple[str, int]] = []
-        schemas, cells = set(), 0
+        schemas, self.rows = set(), 0
         for file in files:
             with _arrow_faults(file.name), parquet.ParquetFile(file.path) as opened:
                 fields = [(field.name, plain_type(field.type)) for field in opened.schema_arrow]
-                cells += opened.metadata.num_rows * len(fields)
+                self.rows += opened.metadata.num_rows
                 self.groups += [(file.path, group) for group in range(opened.num_row_groups)]
             schemas.add(tuple(fields))
         super().__init__(name, [column for column, _ in fields], [kind for _, kind in fields])
         self.uniform = len(schemas) == 1 and len(set(self.columns)) == len(fields)
-        self.small = cells <= SMALL_CELLS
+        self.small = self.rows * len(fields) <= SMALL_CELLS
 
     def scan(self, picked: Sequence[int], kernel: Kernel[R]) -> list[R]:
         columns, groups = [self.columns[at] for at in picked], self.groups
@@ -160,28 +162,13 @@ class LocalParquet(Table):
             mine = [groups[at] for batch in batches for at in batch.column(0).to_pylist()]
             return _blocks(mine, columns)
 
-        return self.spark.range(0, len(groups), 1, max(1, min(len(groups), MOST_TASKS))), blocks
-
-    def native(self, picked: Sequence[int]) -> DataFrame | None:
-        # Giving the schema saves a job, and hides columns of types that Spark refuses.
-        from pyspark.sql.pandas.types import from_arrow_schema
-
-        fields = [(self.columns[at], self.types[at]) for at in dict.fromkeys(picked)]
-        if any(pa.types.is_timestamp(kind) for _, kind in fields):
-            return None  # Spark refuses nanoseconds, which pandas writes
-        reader = self.spark.read.options(ignoreCorruptFiles=False, ignoreMissingFiles=False)
-        with spark_faults(self.name):
-            reader = reader.schema(from_arrow_schema(pa.schema(fields)))
-            rows = reader.parquet(*(file.spark_path for file in self.files))
-            rows = rows.toDF(*(f"_{column}" for column in dict.fromkeys(picked)))
-            return rows.selectExpr(*(f"_{column} AS c{at}" for at, column in enumerate(picked)))
+        tasks = max(parallelism(self.spark), self.rows * len(columns) // TASK_CELLS)
+        return self.spark.range(0, len(groups), 1, max(1, min(len(groups), tasks))), blocks
 
     def frame(
         self, spark: SparkSession, picked: Sequence[int], kernel: Kernel[pa.Table], schema: str
     ) -> DataFrame:
-        if (rows := self.native(picked)) is None:
-            return map_in_spark(*self._tasks([self.columns[at] for at in picked]), kernel, schema)
-        return map_in_spark(rows, rebatch, kernel, schema)
+        return map_in_spark(*self._tasks([self.columns[at] for at in picked]), kernel, schema)
 
 
 def _blocks(groups: list[tuple[str, int]], columns: list[str]) -> Iterator[pa.Table]:

@@ -162,6 +162,7 @@ def scan_in_spark(rows: DataFrame, blocks: Blocks, kernel: Kernel[R]) -> list[R]
 
     A refusal comes back as a result, so that no task fails and puts a confidential value in a log.
     """
+    from cagm_spark.runtime.spark.mapping import map_batches
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         def sent(result: object) -> pa.RecordBatch:
@@ -175,7 +176,7 @@ def scan_in_spark(rows: DataFrame, blocks: Blocks, kernel: Kernel[R]) -> list[R]
             for _ in batches:  # Spark expects a worker to take all its input
                 pass
 
-    sent = rows.mapInArrow(run, "result binary").collect()
+    sent = map_batches(rows, run, "result binary").collect()
     results = []
     while sent:
         results.append(pickle.loads(sent.pop()[0]))
@@ -189,11 +190,13 @@ def scan_in_spark(rows: DataFrame, blocks: Blocks, kernel: Kernel[R]) -> list[R]
 def map_in_spark(
     rows: DataFrame, blocks: Blocks, kernel: Kernel[pa.Table], schema: str
 ) -> DataFrame:
+    from cagm_spark.runtime.spark.mapping import map_batches
+
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for block in blocks(batches):
             yield from kernel(block).to_batches()
 
-    return rows.mapInArrow(run, schema)
+    return map_batches(rows, run, schema)
 
 
 def shipped(spark: SparkSession, blocks: list[pa.Table], schema: str) -> DataFrame:
