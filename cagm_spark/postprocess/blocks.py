@@ -6,6 +6,14 @@ import numpy as np
 import scipy.sparse
 
 from cagm_spark.graph.louvain import louvain
+from cagm_spark.graph.tiles import narrow
+from cagm_spark.postprocess.degrees import falling_order
+
+
+def joining_order(time: np.ndarray, degree: np.ndarray) -> np.ndarray:
+    """By joining time, and then by falling degree."""
+    order = falling_order(degree)
+    return order[np.argsort(narrow(time)[order], kind="stable")]
 
 
 def time_blocks(label: np.ndarray, time: np.ndarray, degree: np.ndarray, count: int) -> np.ndarray:
@@ -14,7 +22,8 @@ def time_blocks(label: np.ndarray, time: np.ndarray, degree: np.ndarray, count: 
     A label spreads through one real community after another, and its late joiners had the least
     evidence, so vertices that joined together are more alike than the label as a whole.
     """
-    order = np.lexsort((-degree, time, label))
+    order = joining_order(time, degree)
+    order = order[np.argsort(narrow(label)[order], kind="stable")]  # a radix sort
     weight, own = degree[order], label[order]
     volume = np.bincount(own, weight)
     parts = np.maximum(np.rint(volume * count / volume.sum()), 1).astype(np.int64)

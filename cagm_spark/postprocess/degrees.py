@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.optimize
@@ -56,16 +56,21 @@ class NoisyDegrees:
         return degrees
 
 
+@lru_cache(1)
+def _shuffle(count: int) -> np.ndarray:
+    return np.random.default_rng(0).permutation(np.arange(count, dtype=np.int32))
+
+
 def falling_order(values: np.ndarray) -> np.ndarray:
     """Ties are broken by a fixed shuffle, since ids often follow the communities.
 
     A value's last binary digits give way to its position, as one sort of integers is the fastest.
     """
-    shuffled, low = np.random.default_rng(0).permutation(len(values)), len(values).bit_length()
-    keys = (0.0 - values[shuffled].astype(np.float64)).view(np.int64)
+    shuffled, low = _shuffle(len(values)), len(values).bit_length()
+    keys = (0.0 - values.take(shuffled).astype(np.float64)).view(np.int64)
     keys = (keys ^ (keys >> 63 & np.iinfo(np.int64).max)) >> low << low | np.arange(len(values))
     keys.sort()
-    return shuffled[keys & (1 << low) - 1]
+    return shuffled.take(keys & (1 << low) - 1)
 
 
 def laplace_variance(scale: float | Fraction) -> float:

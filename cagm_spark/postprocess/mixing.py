@@ -10,6 +10,7 @@ from cagm_spark.postprocess.degrees import NoisyDegrees, falling_order
 
 MOST_POOLS = 20_000
 SHARE_SPREAD = 0.2  # how much vertices of one community differ in their share of intra edges
+CLOSE = 0.002  # a block's volume need not be met more closely
 STEPS = 6  # of Newton's method, below
 
 
@@ -32,7 +33,10 @@ def block_degrees(
     step = np.sqrt((mean.var() + 1e-9) / (degrees.sequence.var() + 1e-9)).clip(0, 1)
     for _ in range(STEPS):
         degree = degrees.assigned(mean + shift[block] * spread)
-        shift += 0.7 * step * (wanted - np.bincount(block, degree)) / room
+        miss = wanted - np.bincount(block, degree)
+        if np.square(miss).mean() < np.square(CLOSE * wanted).mean():
+            break
+        shift += 0.7 * step * miss / room
     return degree
 
 
@@ -44,6 +48,8 @@ def intra_degrees(
     for _ in range(STEPS):
         share = scipy.special.expit(logit)
         miss = wanted - np.bincount(block, degree * share, len(wanted))
+        if np.abs(miss).max() < 0.5:
+            break
         slope = np.bincount(block, degree * share * (1 - share), len(wanted))
         logit += np.clip(miss / (slope + 1e-9), -2, 2)[block]
     order = np.argsort(narrow(block), kind="stable")  # a radix sort

@@ -10,6 +10,8 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse
 
+from cagm_spark.graph.tiles import split_by
+
 PASSES = 3  # each takes its strata from the estimates of the one before
 SMALLEST_STRATUM, STRATUM_GROWTH = 64, 2.5
 CLEAR = 12  # a count of so many Laplace scales is kept as it is
@@ -39,8 +41,8 @@ def _by_strata(noisy: np.ndarray, score: np.ndarray, scale: float) -> np.ndarray
     tops = (SMALLEST_STRATUM * STRATUM_GROWTH ** np.arange(count)).astype(int)
     stratum = np.searchsorted(np.sort(score)[len(score) - tops[::-1]], score)
     estimate = np.zeros(len(noisy))
-    for each in np.flatnonzero(np.bincount(stratum)):
-        estimate[stratum == each] = posterior_means(noisy[stratum == each], scale)
+    for _, members in split_by(stratum):
+        estimate[members] = posterior_means(noisy[members], scale)
     return estimate
 
 
@@ -77,7 +79,8 @@ def denoise(inside: np.ndarray, between: np.ndarray, label: np.ndarray, scale: f
         table += table.T
         if turn < PASSES - 1:  # blocks with partners in common tend to be partners
             volume = np.maximum(table.sum(1) + own, 1).astype(np.float32)
-            score = (table / volume @ table)[upper]
+            table /= np.sqrt(volume)
+            score = (table @ table.T)[upper]
     noisy = np.zeros_like(table)
     noisy[upper] = between
     for rows in (label, np.arange(size)):

@@ -9,9 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cagm_spark.confidential.fit.cagm import remarks
 from cagm_spark.confidential.fit.degrees import noisy_degrees
-from cagm_spark.model.model import Structure
 from cagm_spark.postprocess.graphical import graphical, graphical_split
 from cagm_spark.privacy import noise
 from cagm_spark.privacy.curator import Curator
@@ -74,9 +72,3 @@ def test_graphical_split(rows):
     assert igraph.is_graphical(inter.tolist())
     for label in set(community):
         assert igraph.is_graphical(intra[community == label].tolist())
-
-
-@pytest.mark.parametrize(("intra", "weak"), [(4, True), (7, False)])
-def test_weak_structure_is_remarked_on(intra, weak):
-    degrees = np.full(1000, intra), np.full(1000, 8 - intra)
-    assert bool(remarks(Structure(np.arange(1000) % 5, *degrees))) == weak

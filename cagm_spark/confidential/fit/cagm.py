@@ -7,6 +7,7 @@ answers. The private fit is given the curator, and not the graph.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -22,7 +23,8 @@ from cagm_spark.confidential.fit.degrees import noisy_degrees, noisy_isolated_ed
 from cagm_spark.confidential.fit.exact import fit_exact
 from cagm_spark.confidential.fit.homophily import noisy_correlation
 from cagm_spark.confidential.fit.mixing import block_count, block_structure, given_structure
-from cagm_spark.confidential.fit.shape import noisy_shape, started_census
+from cagm_spark.confidential.fit.shape import noisy_shape, planned_census
+from cagm_spark.confidential.queries.triangles import TriangleCount
 from cagm_spark.confidential.read.simplify import TiledGraph
 from cagm_spark.config.options import FitOptions
 from cagm_spark.model.model import Parts, Structure
@@ -31,23 +33,26 @@ from cagm_spark.postprocess.degrees import NoisyDegrees
 from cagm_spark.privacy.curator import Curator
 from cagm_spark.runtime.events import stage
 
-MARGIN = 0.08  # the modularity beyond chance that counts as structure
-
 
 def _structure(
     curator: Curator, community: np.ndarray | None, degrees: NoisyDegrees, budget: Budget
 ) -> Structure:
-    if not budget.communities:
-        given = np.ones(len(degrees.sequence)) if community is None else community
-        with stage("edges by community"):
-            return given_structure(
-                curator, given.astype(np.int32), degrees, budget.pairs, budget.split
-            )
-    with stage("communities"):
-        count = block_count(degrees.sequence.sum() / 2, float(budget.pairs))
-        found = private_blocks(curator, degrees, count, budget.communities)
+    census, found = planned_census(degrees.sequence, budget.shape), None
+    if budget.communities:
+        with stage("communities"):
+            count = block_count(degrees.sequence.sum() / 2, float(budget.pairs))
+            meanwhile = cache(partial(curator.prepare, TriangleCount(census)))
+            found = private_blocks(curator, degrees, count, budget.communities, meanwhile)
+    with stage("triangles"):
+        triangles, clustering, shape = noisy_shape(degrees.sequence, curator, census, budget.shape)
     with stage("edges by community"):
-        return block_structure(curator, found.block, found.label, degrees, budget.pairs)
+        if found:
+            structure = block_structure(curator, found, degrees, clustering, budget.pairs)
+        else:
+            given = np.ones(len(degrees.sequence)) if community is None else community
+            given = given.astype(np.int32)
+            structure = given_structure(curator, given, degrees, budget.pairs, budget.split)
+    return replace(structure, triangles=triangles, clustering=clustering, shape=shape)
 
 
 def fit_private(
@@ -65,10 +70,7 @@ def fit_private(
         lone = noisy_isolated_edges(curator, degrees.sequence)
     left = curator.accountant.edge_left - arcs.edge
     budget = split_budget(epsilon, left, degrees.sequence, community is not None, schema)
-    census = started_census(curator, degrees.sequence, budget.shape)
     structure = replace(_structure(curator, community, degrees, budget), lone_edges=lone)
-    with stage("triangles"):
-        structure = noisy_shape(structure, curator, census, budget.shape)
     structure = noisy_arcs(structure, curator, arcs)
     if not schema.width:
         return Parts(schema, structure, no_attributes(structure), None)
@@ -84,29 +86,4 @@ def estimate(
     if curator is None:
         return fit_exact(graph, options, community)
     kind = EdgeKind(graph.source.directed, graph.source.edge_schema)
-    parts = fit_private(graph.vertex_count, graph.source.schema, community, curator, kind)
-    curator.notes += remarks(parts.structure)
-    return parts
-
-
-def modularity(structure: Structure) -> float:
-    volume = np.bincount(structure.community, structure.degree)
-    total = max(volume.sum(), 1)
-    return float(structure.intra.sum(dtype=np.int64) / total - ((volume / total) ** 2).sum())
-
-
-def remarks(structure: Structure) -> list[str]:
-    """What the noisy model itself says about how far to trust it.
-
-    Labels that follow the edges show some modularity on any graph. On a random one it is about
-    the mean square root of the degree over the mean degree.
-    """
-    chance = 0.9 * np.sqrt(structure.degree).sum() / max(2 * structure.edge_count, 1)
-    if (found := modularity(structure)) >= chance + MARGIN:
-        return []
-    return [
-        f"Little community structure was found (modularity {found:.2f} in the noisy model, "
-        f"where a random graph could show {chance:.2f}). "
-        "Either the graph has little, or epsilon is too small for its degrees; do not draw "
-        "conclusions about communities from the samples."
-    ]
+    return fit_private(graph.vertex_count, graph.source.schema, community, curator, kind)

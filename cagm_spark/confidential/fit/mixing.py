@@ -7,9 +7,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from cagm_spark.confidential.fit.communities.propagation import Blocks
 from cagm_spark.confidential.queries.structure import PairCounts, SplitDegrees
 from cagm_spark.model.structure import Structure
-from cagm_spark.postprocess import mixing
+from cagm_spark.postprocess import communities, mixing
 from cagm_spark.postprocess.blocks import merge_blocks
 from cagm_spark.postprocess.degrees import NoisyDegrees, laplace_variance
 from cagm_spark.postprocess.graphical import graphical_split
@@ -35,9 +36,9 @@ def _noisy_pairs(
 
 
 def block_structure(
-    curator: Curator, block: np.ndarray, label: np.ndarray, degrees: NoisyDegrees, epsilon: Fraction
+    curator: Curator, found: Blocks, degrees: NoisyDegrees, clustering: float, epsilon: Fraction
 ) -> Structure:
-    """`label` is the race's, and is the same throughout a block."""
+    block, label = found.block, found.label
     size = int(block.max()) + 1
     kin = np.zeros(size, np.int64)
     kin[block] = label
@@ -50,7 +51,13 @@ def block_structure(
     volume = np.bincount(block, degree)
     stubs = balanced(stubs, volume)
     parent = merge_blocks(stubs)
-    inside = (stubs * (parent[:, None] == parent)).sum(1)
+    same = parent[:, None] == parent
+    inside, chance = stubs.sum(1, where=same), communities.chance_modularity(degree)
+    seen = communities.modularity(inside, volume, parent)
+    curator.notes += communities.remarks(seen, chance)
+    if seen > chance and (firmness := communities.firmness(degree, clustering)):
+        stubs = communities.at_home(stubs, parent, firmness * inside.sum() / volume.sum())
+        inside = stubs.sum(1, where=same)
     intra = mixing.intra_degrees((inside / np.maximum(volume, 1))[block], degree, block, inside)
     member = np.eye(parent.max() + 1, dtype=np.float32)[parent]
     pairs = pair_rows(member.T @ stubs.astype(np.float32) @ member)
@@ -86,4 +93,6 @@ def given_structure(
     prior = (wanted / np.maximum(volume, 1))[community]
     share = mixing.pooled_shares(prior, degree, pool, noisy, variance)
     intra = mixing.intra_degrees(share, degree, community, wanted)
+    seen = communities.modularity(intra, degree, community)
+    curator.notes += communities.remarks(seen, communities.chance_modularity(degree))
     return Structure(community, *graphical_split(degree, intra, community), rows)

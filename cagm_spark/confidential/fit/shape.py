@@ -137,17 +137,15 @@ def _noisy_assortativity(numbers: np.ndarray, curator: Curator, epsilon: Fractio
     return Shape(None, *estimates, len(query.scores) - 1)
 
 
-def started_census(curator: Curator, degree: np.ndarray, budget: ShapeBudget) -> Census:
-    """Spark counts the triangles while the driver looks for communities."""
-    census = Census(degree_bins(degree, budget.clustering), colour_count(degree))
-    curator.prepare(TriangleCount(census))
-    return census
+def planned_census(degree: np.ndarray, budget: ShapeBudget) -> Census:
+    return Census(degree_bins(degree, budget.clustering), colour_count(degree))
 
 
 def noisy_shape(
-    structure: Structure, curator: Curator, census: Census, budget: ShapeBudget
-) -> Structure:
-    degree, bins, factor = structure.degree, census.bins, census.colours**2
+    degree: np.ndarray, curator: Curator, census: Census, budget: ShapeBudget
+) -> tuple[int, float, Shape]:
+    """The triangles, the mean clustering, and the rest."""
+    bins, factor = census.bins, census.colours**2
     query, numbers = Clustering(census), np.bincount(degree)
     sums = curator.counts(query, budget.clustering) / CLUSTERING_UNIT * factor
     deviation = laplace_variance(query.sensitivity.scale(budget.clustering)) ** 0.5 * factor
@@ -163,11 +161,6 @@ def noisy_shape(
         (total, error),
     )
     shape = _noisy_assortativity(numbers, curator, budget.assortativity)
-    return replace(
-        structure,
-        triangles=total,
-        clustering=float(values @ numbers[seen] / len(degree)),
-        shape=replace(
-            shape, clustering_curve=curve, triangle_error=float(min(error / max(total, 1), 1))
-        ),
-    )
+    error = float(min(error / max(total, 1), 1))
+    mean = float(values @ numbers[seen] / len(degree))
+    return total, mean, replace(shape, clustering_curve=curve, triangle_error=error)

@@ -13,6 +13,7 @@ import numpy as np
 
 from cagm_spark.confidential.fit.allocation import share
 from cagm_spark.confidential.queries.votes import LaterVotes
+from cagm_spark.postprocess.blocks import joining_order
 from cagm_spark.privacy.curator import Curator
 
 ALLOCATION, ENOUGH = 0.15, 0.3  # the most of the communities' ε, and the most ε
@@ -35,17 +36,17 @@ def corrected(
     curator: Curator, label: np.ndarray, time: np.ndarray, degree: np.ndarray, epsilon: Fraction
 ) -> np.ndarray:
     """The labels, after those with the most unread edges have seen noisy counts of them."""
-    order, labels = np.lexsort((-degree, time)), int(label.max()) + 1
+    order, labels = joining_order(time, degree), int(label.max()) + 1
     position = np.empty(len(order), np.int32)
     position[order] = np.arange(len(order))
     unread = (degree[order] * (1 - np.cumsum(degree[order]) / degree.sum()))[position]
-    readers = np.argsort(-unread, kind="stable")[: MOST_CELLS // labels]
-    readers = readers[: max(np.count_nonzero(unread * float(epsilon) >= 1), 1)]
+    count = np.clip(np.count_nonzero(unread * float(epsilon) >= 1), 1, MOST_CELLS // labels)
+    readers = np.argpartition(-unread, count - 1)[:count]
     readers = readers[np.argsort(position[readers])]
     votes = curator.counts(LaterVotes(position, label, readers), epsilon)
 
     # The volume of each label that joined after each reader.
-    passed = np.searchsorted(position[readers], position) * labels + label
+    passed = np.searchsorted(position[readers], np.arange(len(order)))[position] * labels + label
     later = np.bincount(passed, degree, (len(readers) + 1) * labels).reshape(-1, labels)
     later = np.cumsum(later[:0:-1], axis=0)[::-1]
     scores = float(epsilon) * (votes - RESOLUTION * degree[readers, None] * later / degree.sum())

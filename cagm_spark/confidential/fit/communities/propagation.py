@@ -7,6 +7,7 @@ constants were chosen for modularity kept, on the graphs of docs/datasets.md tog
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING
@@ -14,7 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cagm_spark.confidential.fit.communities.correction import corrected, correction_budget
-from cagm_spark.confidential.fit.communities.schedule import schedule
+from cagm_spark.confidential.fit.communities.schedule import DECISIVE_VOTE, schedule
 from cagm_spark.confidential.queries.votes import Votes
 from cagm_spark.postprocess.blocks import time_blocks
 from cagm_spark.postprocess.degrees import NoisyDegrees, falling_order
@@ -28,7 +29,8 @@ if TYPE_CHECKING:
 HUBS_FIRST = 2.5  # the power of a vertex's degree in its rate: hubs give the most votes
 SIZE_PRIOR = -0.1  # the power of a label's volume in its rate
 RESOLUTION, RESOLUTION_A_LABEL = 1.8, 1 / 10
-"""A label must beat the votes that its size alone would draw, so many times over."""
+"""A label must beat the votes that its size alone would draw, so many times over. Among many
+labels it takes more to keep one from swallowing the others, unless single votes are decisive."""
 EPOCHS, EPOCH_EDGES = 128, 2e8  # priors are renewed so often, or as often as these visits allow
 SLOW_START = 2.5  # the joins so far grow as this power of the epoch, since early ones matter most
 ROUND_VERTICES, ROUNDS = 10_000, (2, 32)  # an epoch aims at a round for each so many vertices
@@ -40,6 +42,7 @@ EVIDENCE_A_LABEL = 8.0  # a later stage chooses among exp(ε × its votes / this
 class Blocks:
     block: np.ndarray
     label: np.ndarray
+    """The race's, which is the same throughout a block."""
 
 
 def _classes(degree: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -76,9 +79,16 @@ def _run(
 
 
 def private_blocks(
-    curator: Curator, degrees: NoisyDegrees, count: int, epsilon: Fraction
+    curator: Curator,
+    degrees: NoisyDegrees,
+    count: int,
+    epsilon: Fraction,
+    meanwhile: Callable[[], None],
 ) -> Blocks:
-    """About `count` blocks, each a part of one label."""
+    """About `count` blocks, each a part of one label.
+
+    `meanwhile` is called whenever a race begins, which leaves Spark free for other work.
+    """
     correction = correction_budget(degrees.sequence, epsilon)
     epsilon -= correction
     order, plan = falling_order(degrees.estimate), schedule(degrees.sequence, float(epsilon))
@@ -86,7 +96,8 @@ def private_blocks(
     position = np.empty(n, np.int32)
     position[order] = np.arange(n)
     label, time, labels = np.zeros(n, np.int32), np.zeros(n, np.int64), plan.labels
-    penalty = max(RESOLUTION, RESOLUTION_A_LABEL * labels) * float(epsilon) / degree.sum()
+    for_labels = RESOLUTION_A_LABEL * labels * min(float(epsilon), DECISIVE_VOTE)
+    penalty = max(RESOLUTION * float(epsilon), for_labels) / degree.sum()
     progress = Progress("The search for communities")
     with curator.propagation(Votes(position, plan.ends), epsilon) as stages:
         for first, last in zip(plan.ends[:-1].tolist(), plan.ends[1:].tolist(), strict=True):
@@ -102,9 +113,11 @@ def private_blocks(
                 label[known] = time_blocks(label[known], time[known], degree[known], int(finer))
                 labels = int(label.max()) + 1
             race = stages.race(label[known], labels, _classes(degree[first:last])[0])
+            meanwhile()
             volume = np.bincount(label[known], degree[known], labels).astype(float)
             label[first:last], rounds = _run(race, degree, volume, first, last, penalty)
             time[first:last] = time.max() + rounds
+            del race
             progress.reached(degree[:last].sum() / degree.sum())
     label, time, degree = label[position], time[position], degree[position]
     if correction:
