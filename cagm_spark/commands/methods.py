@@ -116,9 +116,14 @@ def fit_model(
 
 
 def sample_graph(
-    spark: SparkSession, model: Model, seed: int, options: SampleOptions, index: int = 0
+    spark: SparkSession,
+    model: Model,
+    seed: int,
+    options: SampleOptions,
+    index: int = 0,
+    pieces: str | None = None,
 ) -> AbstractContextManager[Synthetic]:
     """Sample by the method that the model was fitted with."""
     from cagm_spark.sample.pipeline import draw
 
-    return draw(spark, model, seed, options, index, METHODS[model.method].generator())
+    return draw(spark, model, seed, options, index, METHODS[model.method].generator(), pieces)

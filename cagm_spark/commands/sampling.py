@@ -14,6 +14,7 @@ from cagm_spark.output import arrival, catalog
 from cagm_spark.output.folder import (
     CARD,
     MODEL,
+    PIECES,
     PRIVACY,
     OutputFolder,
     finish,
@@ -22,6 +23,7 @@ from cagm_spark.output.folder import (
 )
 from cagm_spark.output.record import defaults_of
 from cagm_spark.runtime.events import log, stage
+from cagm_spark.runtime.spark.deployment import all_in_one_process
 from cagm_spark.runtime.storage.base import Storage, join
 
 if TYPE_CHECKING:
@@ -87,7 +89,7 @@ def sample(run: Run) -> None:
     from cagm_spark.model.format import MANIFEST
 
     path = run.settings.need("model")
-    run.preload = MODULES
+    run.preload, run.arrays_only = MODULES, True
     with run.output() as folder:
         record = sample_record(run, folder)
         storage = run.storage(path)
@@ -116,6 +118,8 @@ def sample_into(run: Run, folder: OutputFolder, model: Model, record: dict[str, 
             log.info("%s is finished already", folder.child(name))
         else:
             _write(run, folder, model, record, index)
+            folder.discard(PIECES)
+    folder.discard(PIECES)  # a kill may have come just before the line above
 
 
 def _write(
@@ -134,7 +138,9 @@ def _write(
     with ExitStack() as stack:
         with stage(f"draw {name}"):
             options = run.settings.sample_options()
-            graph = stack.enter_context(sample_graph(spark, model, seed, options, index))
+            shared = not (table or record["output_format"] == "graphml")  # by `need_shared`
+            pieces = folder.child(PIECES) if shared or all_in_one_process(spark) else None
+            graph = stack.enter_context(sample_graph(spark, model, seed, options, index, pieces))
         with stage(f"write {name}"):
             if table:
                 catalog.need_free(spark, table)

@@ -49,7 +49,7 @@ def main() -> None:
     model = fit_model(specimen(rng).graph(), FitOptions(50))
     vectors = attributes.sample_attributes(model, rng)
     plan = shards.plan(model, vectors, pipeline.parameters_for(model, 0, 0))
-    next(build.build_shard(0, plan.shards[0][2], plan.parameters))
+    next(build.build_shard(0, next(plan.shards)[2], plan.parameters))
 
 
 if __name__ == "__main__":

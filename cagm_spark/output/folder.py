@@ -24,6 +24,7 @@ MODEL = "model"
 PRIVACY = "privacy.json"
 NOT_PRIVATE = "NOT_PRIVATE.txt"
 CARD = "README.md"
+PIECES = "_pieces"
 _NOT_PRIVATE_TEXT = (
     b"NOT PRIVATE. This was made with --no-privacy, from exact statistics of the original graph.\n"
     b"Guard it as you guard the original, and do not publish it.\n"
@@ -122,7 +123,7 @@ class OutputFolder:
 
     def _owns(self, name: str) -> bool:
         sections = self._record.sections
-        if _SAMPLE.fullmatch(name):
+        if _SAMPLE.fullmatch(name) or name == PIECES:
             return "sample" in sections
         if name == MODEL:
             return "fit" in sections
@@ -177,7 +178,7 @@ class OutputFolder:
     def discard_model(self) -> None:
         """Remove an unfinished model, and all that may have come from it."""
         for name in self._names():
-            if _SAMPLE.fullmatch(name) or name in (MODEL, PRIVACY, CARD):
+            if _SAMPLE.fullmatch(name) or name in (MODEL, PRIVACY, CARD, PIECES):
                 self.discard(name)
 
     def write_statement(self, privacy: Mapping[str, Any], private: bool) -> None:

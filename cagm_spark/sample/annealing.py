@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cagm_spark.runtime.jit import lean_kernel
+from cagm_spark.runtime.jit import helper, lean_kernel
 from cagm_spark.sample.primitives import below
 
 GRAIN = 1 << 52
@@ -54,7 +54,7 @@ class Rows(NamedTuple):
     """What the vertex adds to the sums by degree, and how strongly their gaps pull on it."""
 
 
-@lean_kernel
+@helper
 def _tally(v: int, sign: int, on: np.ndarray, rows: Rows, layout: Layout, gap: Sums) -> int:
     """Add `sign` times the vertex to the gaps. Returns its Hamming weight."""
     weight, score, community = 0, sign * rows.score[v], rows.community[v]
@@ -78,7 +78,7 @@ def _tally(v: int, sign: int, on: np.ndarray, rows: Rows, layout: Layout, gap: S
     return weight
 
 
-@lean_kernel
+@helper
 def _pull(bit: int, sign: int, pull: np.ndarray, layout: Layout, gap: Sums, stiff: Sums) -> None:
     """Let a bit pull on its partners: row 1 between two flags, and row 0 otherwise."""
     for at in range(layout.starts[bit], layout.starts[bit + 1]):

@@ -6,6 +6,7 @@ model gives it. docs/attributes.md explains the method.
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,16 @@ import numpy as np
 from cagm_spark.model.attributes import clipping, pairs_among, variables, weight_bins
 from cagm_spark.model.cosine import flag_bits
 from cagm_spark.model.model import Model
+from cagm_spark.runtime import machine
 from cagm_spark.sample.annealing import Layout, Rows, Sums, sweep
-from cagm_spark.sample.primitives import new_state
+from cagm_spark.sample.primitives import new_state, order_within
 
 SWEEPS = 24
 SOFTNESS = (1.0, 1e-4)  # in the first and the last sweep, as a share of a sum's own variance
 FIRM = 0.05  # the least slack of a count of one bit, which makes it exact where it can be
 LOOSE = 0.25  # the least slack of any other sum; less would freeze the table before it fits
 PILOT_BITS, PILOT_ROWS = 1 << 22, (1 << 13, 1 << 16)  # the size of a table that gets every sweep
+PART_ROWS = 1 << 18  # a larger table is drawn in random parts, each with its share of the sums
 
 
 def _layout(model: Model) -> Layout:
@@ -47,7 +50,8 @@ def _layout(model: Model) -> Layout:
 
 def _rows(model: Model, order: np.ndarray) -> Rows:
     """Empty rows for these vertices. Log-odds are taken to be linear in the log of the degree."""
-    a, degree = model.attributes, model.structure.degree[order]
+    a, s = model.attributes, model.structure
+    degree = s.intra[order].astype(np.int64) + s.inter[order]
     floors = np.zeros(1) if a.ones is None or a.class_floors is None else a.class_floors
     score = a.degree_link.score.take(degree, mode="clip") if a.degree_link else 0.0 * degree
     size = np.log1p(degree)
@@ -55,7 +59,7 @@ def _rows(model: Model, order: np.ndarray) -> Rows:
     lean = size * score.var() / max(np.mean(size * score), 1e-12)
     return Rows(
         np.zeros((len(order), 8 * model.schema.words), np.uint8),
-        model.structure.community[order].astype(np.int32),
+        s.community[order].astype(np.int32),
         np.searchsorted(floors[1:], degree, "right").astype(np.int32),
         score,
         lean,
@@ -115,19 +119,26 @@ def sample_attributes(model: Model, rng: np.random.Generator) -> np.ndarray:
     out = np.zeros((n, model.schema.words), np.uint64)
     if not (n and width):
         return out
-    layout, order, state = _layout(model), rng.permutation(n), new_state(rng)
-    rows, size = _rows(model, order), int(np.clip(PILOT_BITS // width, *PILOT_ROWS))
+    layout, order = _layout(model), rng.permutation(n)
+    size = int(np.clip(PILOT_BITS // width, *PILOT_ROWS))
     if n <= 2 * size:
-        _anneal(model, layout, rows, state)
-    else:
-        # Anneal an even sample of the vertices, and start the others from their nearest in it.
-        ranked = np.argsort(rows.community.astype(np.int64) * n + s.degree[order], kind="stable")
-        shuffle = rng.permutation(size)
-        pilot = _rows(model, order[ranked[(2 * shuffle + 1) * n // (2 * size)]])
-        _anneal(model, layout, pilot, state)
-        nearest = np.empty(n, np.int64)
-        nearest[ranked] = np.argsort(shuffle)[np.arange(n) * size // n]
-        pilot.octets.take(nearest, axis=0, out=rows.octets, mode="clip")
-        _anneal(model, layout, rows, state, n / size)
-    out[order] = rows.octets.view("<u8")
+        _anneal(model, layout, rows := _rows(model, order), new_state(rng))
+        out[order] = rows.octets.view("<u8")
+        return out
+    # Anneal an even sample of the vertices, and start the others from their nearest in it.
+    kind = s.community.astype(np.int64) * (int(s.degree.max()) + 1) + s.degree
+    ranked, shuffle = order[order_within(kind[order])], rng.permutation(size)
+    pilot = _rows(model, ranked[(2 * shuffle + 1) * n // (2 * size)])
+    _anneal(model, layout, pilot, new_state(rng))
+    out[ranked] = pilot.octets.view("<u8")[np.argsort(shuffle)][np.arange(n) * size // n]
+
+    def redraw(some: np.ndarray, state: np.ndarray) -> None:
+        rows = _rows(model, some)
+        rows.octets[:] = out[some].astype("<u8").view(np.uint8)
+        _anneal(model, layout, rows, state, len(some) / size)
+        out[some] = rows.octets.view("<u8")
+
+    parts = np.array_split(order, -(-n // PART_ROWS))
+    with ThreadPoolExecutor(machine.cores()) as pool:
+        list(pool.map(redraw, parts, [new_state(rng) for _ in parts]))
     return out

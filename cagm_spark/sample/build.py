@@ -20,10 +20,11 @@ from cagm_spark.sample.rewire import Rewiring, corners, totals
 from cagm_spark.sample.triangle_plan import dealt, pairs_of, replanned
 
 VERTEX_FIELDS = ("index", "id", "block", "community", "degree", "vector")
-TRIALS = {True: 3, False: 1}  # builds that only calibrate the next, by whether the graph is small
+TRIALS = {True: 3, False: 7}  # the most builds that calibrate, by whether the graph is small
 SWEEPS = {True: 12, False: 1.5}  # offers of a trade to each stub, likewise
-OVERSHOOT = 0.7  # a new plan aims so much further, since only about half of a change is built
-REBUILDS, NEAR_ENOUGH = 4, 0.0125  # of a large graph's shard that lacks more of its triangles
+NEAR_ENOUGH = 0.025, 0.05  # a large graph's rewiring can make up so much of a trial's totals
+SURPLUS = 0.01  # and it breaks triangles more easily than it makes them
+WITHIN_REACH = 1.2, 1.04  # a class that misses its plan by more, at first or later, cannot meet it
 CALIBRATED = 0.02  # no trial follows one whose degree classes are this near their plan
 LARGEST_BOOST, LARGEST_TILT = 4, 0.5
 
@@ -63,30 +64,44 @@ def localised_mixing(
 def _calibrated(
     shard: Block, part: Part, mixing: Mixing, p: SamplerParameters, rng: np.random.Generator
 ) -> Planted:
-    """Cliques such that, with the triangles that chance adds, each degree class meets its plan."""
+    """Cliques such that, with the triangles that chance adds, each degree class meets its plan.
+
+    A large graph has little rewiring to fall back on. There the classes that can meet their plan
+    make up for the others, and the best trial is kept.
+    """
     degree, planned, n = part.degree, shard["planned"].astype(float), len(part.degree)
     size = (2 * np.log2(np.maximum(degree, 1))).astype(np.int64)
     by_degree = Mixing(p.mixing.of_degrees(), shard["community"], degree, shard["vector"])
     by_degree.wanted = mixing.wanted[: len(by_degree.wanted)]
-    wanted, measured = np.bincount(size, planned), by_degree.targets.errors < 1
-    boost, luck, tilt = np.ones(len(wanted)), rng.random(n), 0.0
+    measured, goal = by_degree.targets.errors < 1, shard["goal"] * [1 + SURPLUS, 1]
+    boost, luck, tilt = np.ones(size.max(initial=0) + 1), rng.random(n), 0.0
+    best, least = None, np.inf
 
     def planted() -> Planted:
         triangles = np.floor(np.minimum(planned * boost[size], pairs_of(degree)) + luck)
         return plant(part, triangles, shard["isolated"], rng, tilt, p.firm_quotas)
 
-    for _ in range(TRIALS[p.small] if planned.any() else 0):
-        trial = Matching(part, planted(), rng)
+    for turn in range(TRIALS[p.small] if planned.any() else 0):
+        made = planted()
+        trial = Matching(part, made._replace(table=made.table.copy()), rng)
         trial.mix(by_degree, SWEEPS[p.small] / 4)
         unmet = (by_degree.wanted - by_degree.correlations(trial.edges()))[measured].sum()
         tilt = float(np.clip(tilt + unmet, -LARGEST_TILT, LARGEST_TILT))
-        reached = np.bincount(size, corners(trial.edges(), n))
-        ratio = (wanted + 3) / (reached + 3)
+        built = corners(trial.edges(), n)
+        ratio = (np.bincount(size, planned) + 3) / (np.bincount(size, built) + 3)
         boost = np.minimum(boost * ratio.clip(1 / 4, 2), LARGEST_BOOST)
         miss = np.abs(ratio - 1)[size] * planned
         if np.all(totals(miss, degree) <= CALIBRATED * totals(planned, degree)):
-            break
-    return planted()
+            return planted() if p.small else made
+        if not p.small and np.all(goal > 0):
+            error = np.abs((totals(built, degree) / goal - 1) / NEAR_ENOUGH).max()
+            if turn and error < least:
+                best, least = made, error
+            if least <= 1:
+                break
+            expected = np.where(ratio[size] < WITHIN_REACH[turn > 0], planned, built)
+            planned = replanned(planned, expected, degree, goal)
+    return best or planted()
 
 
 def _sent(key: int, shard: Block, matching: Matching) -> Iterator[Item]:
@@ -108,10 +123,9 @@ def spared(shard: Block) -> int:
     return int(shard["isolated"].sum()) * 3 // 4
 
 
-def _built(
-    shard: Block, p: SamplerParameters, rng: np.random.Generator
-) -> tuple[Rewiring, Matching]:
-    size = int(shard["quotas"][:, 2].sum())
+def build_shard(key: int, shard: Block, p: SamplerParameters) -> Iterator[Item]:
+    """The finished shard under its own key, and stubs under the keys of cross-shard tasks."""
+    rng, size = p.rng(2, key), int(shard["quotas"][:, 2].sum())
     part, mixing = localised_mixing(shard, p, rng)
     planted = _calibrated(shard, part, mixing, p, rng)
     if p.mixing.correlation:
@@ -121,32 +135,13 @@ def _built(
     matching = Matching(part, planted, rng)
     matching.mix(mixing, SWEEPS[p.small])
     edges = matching.edges()
-    graph, triangles = (
-        Rewiring(edges, part.block, part.degree, mixing, rng),
-        corners(edges, len(part.block)),
-    )
-    graph.aim(shard["goal"], triangles)
+    graph = Rewiring(edges, part.block, part.degree, mixing, rng)
+    graph.aim(shard["goal"], triangles := corners(edges, len(part.block)))
     if p.small and not np.isnan(shard["goal"][0]):
         graph.shape(dealt(shard["planned"], triangles, part.degree, rng), p.refinement(size))
     graph.finish(2 * p.work(size), p.refinement(size), spared(shard), [swaps.MIX, swaps.TRADE])
-    return graph, matching
 
-
-def build_shard(key: int, shard: Block, p: SamplerParameters) -> Iterator[Item]:
-    """The finished shard under its own key, and stubs under the keys of cross-shard tasks."""
-    rng, goal, degree = p.rng(2, key), shard["goal"], shard["degree"]
-    graph, matching = _built(shard, p, rng)
-    for _ in range(REBUILDS if np.all(goal > 0) and not p.small else 0):
-        if graph.gap[0] <= NEAR_ENOUGH * goal[0]:
-            break
-        built = corners(graph.edges(), len(degree))
-        beyond = goal + np.array([OVERSHOOT * graph.gap[0], 0])
-        shard = shard | {"planned": replanned(shard["planned"], built, degree, beyond)}
-        again = _built(shard | {"vector": shard["vector"].copy()}, p, rng)
-        if np.abs(again[0].gap / goal).sum() >= np.abs(graph.gap / goal).sum():
-            break
-        graph, matching = again
-    shard = shard | {"vector": graph.mixing.tallies.vector}
+    shard = shard | {"vector": mixing.tallies.vector}
     done = {name: shard[name] for name in (*VERTEX_FIELDS, "isolated", "stubs", "quotas")}
     reached = np.nan_to_num(shard["goal"]) - graph.gap
     yield key, 0, done | {"edges": graph.edges(), "reached": reached}

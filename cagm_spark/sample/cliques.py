@@ -22,6 +22,7 @@ from cagm_spark.sample.triangle_plan import pairs_of
 LOOK_AHEAD, LOOK_A_MEMBER = 48, 8  # vertices that a clique may turn down, and more for each member
 SHRINKAGE, SHRUNK_EDGES, SMALL_DEGREE = 0.6, 12, 4
 """A tilt t < 0 takes |t| × SHRINKAGE of a clique's first edges from each of its larger members."""
+MOST_CELLS = 1 << 22  # more pairs of blocks are looked up by a hash
 CHOICES = 12  # a member is the best of so many that want the same
 
 
@@ -124,17 +125,14 @@ def plant(
     A positive `tilt` favours hosts of their guests' degree, and a negative one the opposite.
     That also makes cliques smaller, since their members are alike and hosts and guests are not.
     """
-    n, most, pair_table = (
-        len(part.block),
-        int(part.quotas[:, 2].sum()),
-        edge_set.new_table(len(part.quotas)),
-    )
+    n, most, cells = len(part.block), int(part.quotas[:, 2].sum()), len(part.community) ** 2
+    pair_table = edge_set.new_table(len(part.quotas))[: None if cells > MOST_CELLS else 0]
     site = Site(
         part.block.astype(np.int32),
         part.community[part.block].astype(np.int32),
         np.array(part.stubs, np.int32, order="C"),
         pair_table,
-        np.zeros_like(pair_table),
+        np.zeros(len(pair_table) or cells, np.int32),
         stubs_used(part.quotas, part.community).reshape(2, -1),
         edge_set.new_table(most),
         np.empty((most, 2), np.int32),

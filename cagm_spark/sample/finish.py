@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 
 from cagm_spark.model.structure import Structure
 from cagm_spark.runtime.spark import blocks
-from cagm_spark.runtime.spark.blocks import Block, Item, concatenate
+from cagm_spark.runtime.spark.blocks import Block, Item
 from cagm_spark.sample import swaps
 from cagm_spark.sample.build import localised_mixing, spared
 from cagm_spark.sample.mixing import Mixing
@@ -20,7 +20,7 @@ from cagm_spark.sample.rewire import Rewiring, corners, totals
 from cagm_spark.sample.shards import ordered_blocks, targets
 
 SHARD_ROUNDS = 3
-SHARD_TOLERANCE = np.array([0.008, 0.02])
+TOLERANCE = np.array([0.007, 0.02])  # of a large graph, in triangles and in clustering
 CHECKED_EDGES = 2_000_000  # the triangles that span shards are counted among about so many
 
 
@@ -31,11 +31,10 @@ class Outcome(NamedTuple):
     """What the graph has of `targets`."""
 
 
-def summary(built: Block, with_edges: bool) -> Block:
+def summary(built: Block) -> Block:
     """What the driver needs of a shard, or of a task's cross-shard edges."""
     names = ("index", "vector", "reached") if "reached" in built else ()
-    edges = {"edges": built["index"][built["edges"]]} if with_edges else {}
-    return {name: built[name] for name in names} | edges
+    return {name: built[name] for name in names} | {"edges": built["index"].take(built["edges"])}
 
 
 def _traded(parts: Iterable[Block], vectors: np.ndarray) -> np.ndarray:
@@ -46,10 +45,44 @@ def _traded(parts: Iterable[Block], vectors: np.ndarray) -> np.ndarray:
     return vectors
 
 
+def _one_colour(part: Block, edge_count: int) -> Block:
+    """A `summary` with only the edges whose ends have the same colour, by a hash."""
+    colours, ends = max(1, -(-edge_count // CHECKED_EDGES)), part["edges"].astype(np.uint32)
+    for odd in (0x9E3779B1, 0x85EBCA6B):
+        ends *= np.uint32(odd)
+        ends ^= ends >> np.uint32(15)
+    some = part["edges"].compress(np.equal(*(ends % np.uint32(colours)).T), 0)
+    return part | {"edges": some, "count": len(ends), "colours": colours}
+
+
+def _estimated(parts: list[Block], s: Structure, vectors: np.ndarray) -> tuple[Outcome, np.ndarray]:
+    """The outcome so far, and how much of it lies inside shards.
+
+    Shards know their own triangles. The others are estimated by counting among the edges of one
+    colour (Pagh and Tsourakakis 2012).
+    """
+    shards, degree = [part for part in parts if "reached" in part], s.degree
+    whole, inner = (
+        totals(corners(np.concatenate([x["edges"] for x in some]), len(degree)), degree)
+        for some in (parts, shards)
+    )
+    inside = np.sum([part["reached"] for part in shards], 0)
+    reached = inside + (whole - inner) * int(parts[0]["colours"]) ** 2
+    return Outcome(_traded(shards, vectors), int(sum(x["count"] for x in parts)), reached), inside
+
+
+def _near_enough(outcome: Outcome, s: Structure) -> bool:
+    return not np.any(np.abs(targets(s) - outcome.reached) > TOLERANCE * targets(s))
+
+
 def finish_on_driver(
     parts: list[Block], s: Structure, vectors: np.ndarray, p: SamplerParameters
 ) -> tuple[np.ndarray, Outcome]:
     """The finished edges, from the summaries of all the tasks, whose edges it takes away."""
+    if not p.small:
+        outcome, _ = _estimated([_one_colour(part, s.edge_count) for part in parts], s, vectors)
+        if _near_enough(outcome, s):
+            return np.concatenate([part.pop("edges") for part in parts]), outcome
     block, vectors = ordered_blocks(s)[0], _traded(parts, vectors)
     order, place = np.argsort(block, kind="stable").astype(np.int32), np.empty(len(block), np.int32)
     place[order] = np.arange(len(order))
@@ -67,30 +100,13 @@ def finish_on_driver(
 
 
 def _checked(built: DataFrame, s: Structure, vectors: np.ndarray) -> tuple[Outcome, np.ndarray]:
-    """The outcome so far, and how much of it lies inside shards.
-
-    Shards know their own triangles. The others are estimated by colouring the vertices, and
-    counting among the edges of one colour (Pagh and Tsourakakis 2012).
-    """
-    colours = np.uint64(max(1, -(-s.edge_count // CHECKED_EDGES)))
+    edge_count = s.edge_count
 
     def sample(key: int, parts: Iterator[Block]) -> Iterator[Item]:
-        for part in parts:
-            mixed = part["index"].astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-            mixed = (mixed ^ mixed >> np.uint64(32)) * np.uint64(0xBF58476D1CE4E5B9)
-            colour = (mixed >> np.uint64(32)) % colours
-            some = part["edges"][np.equal(*colour[part["edges"]].T)]
-            yield key, 0, summary(part | {"edges": some}, True) | {"count": len(part["edges"])}
+        yield from ((key, 0, _one_colour(summary(part), edge_count)) for part in parts)
 
     parts = [part for _, _, part in blocks.gather(blocks.apply(built, sample))]
-    shards, degree = [part for part in parts if "reached" in part], s.degree
-    whole, inner = (
-        totals(corners(concatenate({"e": x["edges"]} for x in some)["e"], len(degree)), degree)
-        for some in (parts, shards)
-    )
-    inside = np.sum([part["reached"] for part in shards], 0)
-    reached, count = inside + (whole - inner) * int(colours) ** 2, sum(x["count"] for x in parts)
-    return Outcome(_traded(shards, vectors), int(count), reached), inside
+    return _estimated(parts, s, vectors)
 
 
 def _corrected(
@@ -109,27 +125,25 @@ def finish_on_shards(
 ) -> tuple[DataFrame, Outcome]:
     """The finished tasks. While the whole is off its targets, the shards share the gap."""
 
-    def cached(frame: DataFrame) -> DataFrame:
-        caches.callback(frame.unpersist)
-        return blocks.cached(frame)
-
     def correct(frame: DataFrame, turn: int, factor: np.ndarray) -> DataFrame:
         def task(key: int, parts: Iterator[Block]) -> Iterator[Item]:
             for part in parts:
                 yield key, 0, _corrected(key, part, factor, turn, p) if "reached" in part else part
 
-        return blocks.apply(frame, task)
+        frame = blocks.apply(frame, task)
+        caches.callback(frame.unpersist)
+        return blocks.cached(frame)
 
-    wanted, built = targets(s), cached(built)
-    outcome, inside = _checked(built, s, vectors)
+    wanted, (outcome, inside) = targets(s), _checked(built, s, vectors)
     for turn in range(SHARD_ROUNDS):
         gap = wanted - outcome.reached
-        if not np.any(np.abs(gap) > SHARD_TOLERANCE * wanted):
+        if _near_enough(outcome, s):
             break
         factor = np.maximum(1 + gap / np.maximum(inside, 1e-9), 0)
-        earlier, built = built, cached(correct(built, turn, factor))
+        earlier, built = built, correct(built, turn, factor)
         outcome, inside = _checked(built, s, vectors)
-        earlier.unpersist()
+        if turn:
+            earlier.unpersist()
         if np.nansum(np.abs(wanted - outcome.reached) / np.maximum(np.abs(gap), 1e-9)) > 1.9:
             break  # out of reach
     return built, outcome

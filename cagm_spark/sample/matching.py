@@ -13,12 +13,13 @@ from cagm_spark.sample import edge_set
 from cagm_spark.sample.cliques import Planted
 from cagm_spark.sample.mixing import Mixing, Tallies, expect, tally_swap
 from cagm_spark.sample.part import Part
-from cagm_spark.sample.primitives import below, new_state, order_within, running_within, wide
+from cagm_spark.sample.primitives import below, new_state, order_within, wide
 from cagm_spark.sample.quotas import classes
 
 RING_SPREAD = 0.003  # the deviation of a local stub from its vertex, in turns of the ring
 REPAIR_TRIES = 3000  # for one edge; all together get far fewer each
 BATCH = 32  # trades are drawn so many at a time, so that memory is read for them together
+STEP, ROUND = 0.05, 0.8  # in offers to each stub: between looks at the error, and at its progress
 SPARE_CLIQUES, KEEP_QUOTAS = 48, 160  # the tries for which a repair does so
 
 
@@ -158,6 +159,24 @@ def _stub_classes(part: Part, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return vertex, np.repeat(kinds, free.ravel())
 
 
+def _along_ring(
+    vertex: np.ndarray,
+    kind: np.ndarray,
+    position: np.ndarray,
+    owner: np.ndarray,
+    wanted: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The vertex in each slot, and the slots in order of class and position."""
+    listed = order_within(kind, position)
+    ends, taken = np.full((2, len(owner)), -1, np.int32)
+    heads = np.tile(np.cumsum(wanted) - wanted, (2, 1))
+    order = order_within(np.zeros_like(kind), position[listed])
+    offered = order_within(owner, np.repeat(rng.random(len(owner) // 2, np.float32), 2))
+    _sweep(order, vertex[listed], kind, offered, owner, heads, ends, taken)
+    return ends, taken
+
+
 class Matching:
     """A simple graph that holds the planted edges, and fills the quotas or nearly."""
 
@@ -169,23 +188,21 @@ class Matching:
         vertex, kind = _stub_classes(part, planted.free)
         wanted = np.bincount(owner, minlength=size)
         spare = np.bincount(kind, minlength=size) - wanted
-        unused = np.zeros(len(kind), bool)
-        if spare.any():
-            vertex = vertex[order_within(kind, rng.random(len(kind), np.float32))]
-            unused = running_within(kind, np.ones_like(kind)) < spare[kind]
+        vertex = vertex.take(order_within(kind, rng.random(len(kind), np.float32)))
+        unused = np.repeat(np.tile([True, False], size), np.column_stack([spare, wanted]).ravel())
         self.spare = vertex[unused], kind[unused]
         """The stubs that no quota takes, in order of class: their vertices, and their classes."""
         vertex, kind = vertex[~unused], kind[~unused]
-        local = np.flatnonzero(rng.random(len(kind), np.float32) < part.locality[vertex])
-        position = rng.random(len(kind), np.float32)
-        shift = RING_SPREAD * rng.standard_normal(len(local), np.float32)
-        position[local] = (planted.position[vertex[local]] + shift) % 1
-        listed = order_within(kind, position)
-        ends, taken = np.full((2, len(owner)), -1, np.int32)
-        heads = np.tile(np.cumsum(wanted) - wanted, (2, 1))
-        order = order_within(np.zeros_like(kind), position[listed])
-        offered = order_within(owner, np.repeat(rng.random(len(owner) // 2, np.float32), 2))
-        _sweep(order, vertex[listed], kind, offered, owner, heads, ends, taken)
+        local = np.zeros(0, np.int64)
+        if part.locality.any():
+            local = np.flatnonzero(rng.random(len(kind), np.float32) < part.locality[vertex])
+            position = rng.random(len(kind), np.float32)
+            shift = RING_SPREAD * rng.standard_normal(len(local), np.float32)
+            position[local] = (planted.position[vertex[local]] + shift) % 1
+            ends, taken = _along_ring(vertex, kind, position, owner, wanted, rng)
+        else:
+            ends, taken = np.empty_like(owner), order_within(owner)
+            ends[taken] = vertex
 
         between = np.not_equal(*part.community[part.block[planted.edges]].T)[:, None]
         fixed = (part.block[planted.edges] + between * len(part.community)).ravel()
@@ -194,7 +211,7 @@ class Matching:
             np.r_[planted.edges.ravel(), ends],
         )
         slots = np.r_[taken + len(fixed), : len(fixed)].astype(np.int32)
-        self.slots = slots[order_within(self.owner[slots], np.zeros(len(slots), np.float32))]
+        self.slots = slots[order_within(self.owner[slots])] if len(fixed) else slots
         self.ranges = self._ranges(part, wanted)
         self.good, self.table = np.ones(len(self.ends) // 2, bool), planted.table
         self.state, self.reach = new_state(rng), (1 - len(local) / max(len(kind), 1)) ** 4
@@ -215,12 +232,20 @@ class Matching:
 
     def mix(self, mixing: Mixing, sweeps: float) -> None:
         """Trade stubs until the mixing is near enough or stalls, or each has `sweeps` offers."""
-        share, lists = 0.05, (self.ends, self.slots, self.ranges, self.reach, mixing.tallies)
+        lists = self.ends, self.slots, self.ranges, self.reach, mixing.tallies
         mixing.aim(self.edges())
+        share, batch = STEP, np.empty(2 * BATCH, np.int64)
         while sweeps > 0 and (before := mixing.error) > 1:
-            _mix(*lists, self.good, self.table, self.state, share, np.empty(2 * BATCH, np.int64))
-            if share == 0.8 and mixing.error > 0.95 * before:
+            for _ in range(round(share / STEP)):
+                if mixing.error > 1:
+                    _mix(*lists, self.good, self.table, self.state, STEP, batch)
+            if share == ROUND and mixing.error > 0.95 * before:
                 break
-            sweeps, share = sweeps - share, min(2 * share, 0.8)
-            if len(mixing.tallies.row) and share == 0.8 and mixing.error < before / 4:
+            sweeps, share = sweeps - share, min(2 * share, ROUND)
+            if (
+                sweeps > 0
+                and len(mixing.tallies.row)
+                and share == ROUND
+                and mixing.error < before / 4
+            ):
                 mixing.aim(self.edges())  # trades have moved the edges' weights

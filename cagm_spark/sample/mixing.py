@@ -11,18 +11,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cagm_spark.graph.wedges import AHEAD
 from cagm_spark.model.cosine import COSINE_BINS
 from cagm_spark.model.homophily import Correlation
+from cagm_spark.model.model import Model
 from cagm_spark.model.scores import SCORE_UNIT
 from cagm_spark.model.shape import DEGREE_FEATURES, Shape, degree_features
 from cagm_spark.runtime.bits import popcount
-from cagm_spark.runtime.jit import helper, lean_kernel, prefetch
+from cagm_spark.runtime.jit import AHEAD, helper, lean_kernel, prefetch
 from cagm_spark.sample.primitives import wide
 
 TOLERANCE = 0.004  # the error in a correlation that is near enough
 COSINE_TOLERANCE = 0.01  # the same for the histograms, as a Hellinger distance
 MOST_COST = np.array([64, 4])  # in squared tolerances, for each degree feature
+HUB_MEANS, HUB_REACH = 5, 1 / 64  # a hub has so many times the mean degree, and this share of all
 WORTHLESS = 0.1  # the share of a standard error that is not worth pursuing
 
 
@@ -34,6 +35,17 @@ class MixingTargets:
     """The correlations of bits and scores, once `settled` has worked them out for this sample."""
     chance: np.ndarray | None = None
     """The correlations that the block model alone gives the whole graph. Only a part needs them."""
+    hub_degree: float = math.inf
+    """The edges of a larger vertex take no part in mixing by attribute."""
+
+    @classmethod
+    def of(cls, model: Model) -> MixingTargets:
+        """A noisy model barely counts a hub's edges, and does not know its attributes. Sorting a
+        good part of the graph by those would make up links between columns that are not there.
+        """
+        s, c, n = model.structure, model.correlation, max(len(model.ids), 1)
+        limit = max(HUB_MEANS * 2 * s.edge_count / n, HUB_REACH * n)
+        return cls(s.shape, c, hub_degree=limit if c and c.mixing_cap else math.inf)
 
     @property
     def values(self) -> np.ndarray:
@@ -122,7 +134,7 @@ def tally(t: Tallies, u: int, v: int, sign: float, commit: bool) -> float:
     change = 0.0
     for k in range(DEGREE_FEATURES):
         change += _count(t, wide(k), sign * t.vertex[u, k + 2] * t.vertex[v, k + 2], commit)
-    if len(t.row) == 0:
+    if len(t.row) == 0 or _weight(t, u, v, wide(0)) == 0:
         return change
     shared, ones_u, ones_v = 0, _ones(t, u), _ones(t, v)
     for word in range(t.vector.shape[1]):
@@ -178,12 +190,14 @@ class Mixing:
         self, targets: MixingTargets, community: np.ndarray, degree: np.ndarray, vector: np.ndarray
     ) -> None:
         c, self.targets, self.wanted = targets.correlation, targets, targets.values
-        self.features = degree_features(degree, targets.shape.degree_bound)
+        each = np.arange(degree.max(initial=0) + 1)
+        self.features = degree_features(each, targets.shape.degree_bound).T.take(degree, 1)
         vertex, worth = np.ones((len(degree), 2 + DEGREE_FEATURES), np.float32), np.zeros(0)
         if c and c.degree_cap:
             vertex[:, 0] = c.degree_cap / np.maximum(degree, c.degree_cap)
         if c and c.mixing_cap:
             vertex[:, 1] = c.mixing_cap / (c.mixing_cap + degree.astype(float))
+        vertex[degree > targets.hub_degree, :2] = 0
         if c and c.assortativity is not None:
             bound = c.hamming_bound or len(c.assortativity)
             worth = bound / np.maximum(np.arange(len(c.assortativity) + 1), bound)
@@ -217,10 +231,12 @@ class Mixing:
     def _moments(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Count `edges` afresh. Each sum would be first + second * its correlation."""
         t, count = self.tallies, max(len(edges), 1)
-        stubs = np.bincount(edges.ravel(), minlength=len(t.vertex))[:, None] / (2 * count)
-        centred = self.features - (stubs * self.features).sum(0)
-        spread = np.sqrt((stubs * centred**2).sum(0))
-        t.vertex[:, 2:] = centred / np.maximum(spread, 1e-6)
+        stubs = np.bincount(edges.ravel(), minlength=len(t.vertex)) / (2 * count)
+        spread = np.zeros(DEGREE_FEATURES)
+        for k, feature in enumerate(self.features):
+            centred = feature - (stubs * feature).sum()
+            spread[k] = math.sqrt((stubs * centred * centred).sum())
+            t.vertex[:, 2 + k] = centred / max(spread[k], 1e-6)
         t.gap[:], strength, ends = (
             0,
             np.zeros(len(stubs)),
@@ -265,12 +281,13 @@ class Mixing:
             target = self.targets.correlation.histograms * -gap[:-1].sum(1, keepdims=True)
             # All the edges together should move as the weighted ones do, bin by bin.
             whole = target.sum(0) * (1 - gap[-1]) / (1 - gap[:-1].sum(0))
-            target = np.vstack([target, whole * len(edges) / max(whole.sum(), 1e-9)])
+            counted = -gap[-1].sum()
+            target = np.vstack([target, whole * counted / max(whole.sum(), 1e-9)])
             gap += target
             sizes = target.sum(1, keepdims=True)
             # Squared Hellinger distance is close to a chi-square, here with rare bins padded.
             spread = 8 * (target + 0.003 * sizes + 1) * max(sizes[:-1].sum(), 1)
-            spread[-1] *= max(len(edges), 1) / max(sizes[:-1].sum(), 1)
+            spread[-1] *= max(counted, 1) / max(sizes[:-1].sum(), 1)
             t.cost[size:] = 1 / (spread.ravel() * COSINE_TOLERANCE**2)
 
 

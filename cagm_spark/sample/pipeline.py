@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,17 +17,21 @@ from cagm_spark.config.options import SampleOptions
 from cagm_spark.model.model import Model, Structure
 from cagm_spark.runtime.events import log, stage
 from cagm_spark.runtime.machine import require_memory
+from cagm_spark.runtime.progress import Progress
 from cagm_spark.runtime.spark import blocks
 from cagm_spark.runtime.spark.blocks import Block, Item
+from cagm_spark.runtime.spark.sending import union
 from cagm_spark.sample import arc_shards, arcs, finish, shards
 from cagm_spark.sample.attributes import sample_attributes
 from cagm_spark.sample.build import build_cross, build_shard
 from cagm_spark.sample.mixing import MixingTargets
 from cagm_spark.sample.parameters import SamplerParameters
+from cagm_spark.sample.pieces import Pieces
 from cagm_spark.sample.vertex_table import table_schema, vertex_rows
 
 BLOCK_ROWS = 1_000_000
 EDGE_BYTES = 80  # on the driver, in global rewiring
+WAVE_SHARDS, WAVE_ROUNDS = 32, 8  # the most shards in a wave, or else for each core
 MISSED = 0.05  # a relative error above this is reported as a missed target
 
 
@@ -46,6 +52,8 @@ class Draw:
     parameters: SamplerParameters
     options: SampleOptions
     caches: ExitStack
+    pieces: str | None
+    """A folder that the executors share, for what a retry could use."""
 
 
 @dataclass(frozen=True)
@@ -62,32 +70,60 @@ Generator = Callable[[Draw, np.ndarray], Generated]
 
 def parameters_for(model: Model, seed: int, index: int) -> SamplerParameters:
     s = model.structure
-    mixing = MixingTargets(s.shape, model.correlation)
+    mixing = MixingTargets.of(model)
     firm = s.directed and s.vertex_triangles is not None
     return SamplerParameters((seed % 2**128, index), s.edge_count, mixing, firm)
 
 
-def _build(spark: SparkSession, plan: shards.Plan) -> DataFrame:
-    """One block for each shard and each cross-shard task, holding its vertices and its edges."""
-    p, count = plan.parameters, len(plan.shards)
-
-    def first(key: int, parts: Iterator[Block]) -> Iterator[Item]:
+def _shards_built(shards: DataFrame, count: int, p: SamplerParameters) -> DataFrame:
+    def task(key: int, parts: Iterator[Block]) -> Iterator[Item]:
         return build_shard(key, next(parts), p)
 
-    def second(key: int, parts: Iterator[Block]) -> Iterator[Item]:
+    return blocks.apply(blocks.shuffle(shards, count), task)
+
+
+def _cross_built(sent: DataFrame, count: int, p: SamplerParameters) -> DataFrame:
+    """A finished shard among the blocks passes through."""
+
+    def task(key: int, parts: Iterator[Block]) -> Iterator[Item]:
         listed = list(parts)
         yield key, 0, listed[0] if "edges" in listed[0] else build_cross(key, listed, p)
 
-    built = blocks.apply(blocks.shuffle(blocks.scatter(spark, plan.shards), count), first)
+    return blocks.apply(blocks.shuffle(sent, count), task)
+
+
+def _build(spark: SparkSession, plan: shards.Plan) -> DataFrame:
+    """One block for each shard and each cross-shard task, holding its vertices and its edges."""
+    built = _shards_built(blocks.scatter(spark, plan.shards), plan.count, plan.parameters)
     if not plan.cross:
         return built
     both = built.unionByName(blocks.scatter(spark, plan.cross))
-    return blocks.apply(blocks.shuffle(both, count), second)
+    return _cross_built(both, plan.count, plan.parameters)
+
+
+def _build_in_pieces(draw: Draw, plan: shards.Plan) -> DataFrame:
+    """The same blocks, built in waves that are each kept."""
+    p, progress = plan.parameters, Progress("Building the edges")
+    pieces = Pieces(draw.spark, draw.pieces, draw.caches, [p.seed, p.mixing.values.tolist()])
+    size = pieces.as_before("wave", max(WAVE_SHARDS, WAVE_ROUNDS * blocks.parallelism(draw.spark)))
+    size, waves = -(-plan.count // -(-plan.count // size)), []
+    for first in range(0, plan.count, size):
+        build = partial(_shards_built, count=min(size, plan.count - first), p=p)
+        waves.append(pieces.built(itertools.islice(plan.shards, size), build))
+        progress.reached((first + size) / (plan.count + len(plan.cross)))
+    built, sent = map(union, zip(*waves, strict=True))
+    if not plan.cross:
+        return built
+
+    def crossed(quotas: DataFrame) -> DataFrame:
+        return _cross_built(sent.unionByName(quotas), len(plan.cross), p)
+
+    return built.unionByName(pieces.built(plan.cross, crossed)[0])
 
 
 def _summaries(built: DataFrame) -> list[Block]:
     def summarise(key: int, parts: Iterator[Block]) -> Iterator[Item]:
-        yield from ((key, 0, finish.summary(part, True)) for part in parts)
+        yield from ((key, 0, finish.summary(part)) for part in parts)
 
     return [block for _, _, block in blocks.gather(blocks.apply(built, summarise))]
 
@@ -107,8 +143,9 @@ def _name_shards(built: DataFrame) -> DataFrame:
 
     def name(key: int, parts: Iterator[Block]) -> Iterator[Item]:
         for part in parts:
-            swapped = np.greater(*part["index"][part["edges"]].T)[:, None]
-            edges = np.where(swapped, part["edges"][:, ::-1], part["edges"])
+            edges = part["edges"]
+            swapped = np.greater(*part["index"].take(edges).T)
+            edges = np.where(swapped, edges.T[::-1], edges.T).T
             yield key, 0, _named(part["id"], edges)
 
     return blocks.apply(built, name)
@@ -138,7 +175,8 @@ def generate(draw: Draw, vectors: np.ndarray) -> Generated:
         require_memory(s.edge_count * EDGE_BYTES, task, "lower --driver-max-edges")
     with stage("build edges" if on_driver else "build edges and finish on shards"):
         plan = shards.plan(model, vectors, draw.parameters)
-        built, p = _build(spark, plan), plan.parameters
+        built = _build(spark, plan) if on_driver else _build_in_pieces(draw, plan)
+        p = plan.parameters
         del plan
         if not on_driver:
             built, outcome = finish.finish_on_shards(built, s, vectors, p, draw.caches)
@@ -165,6 +203,7 @@ def draw(
     options: SampleOptions,
     index: int,
     generator: Generator,
+    pieces: str | None = None,
 ) -> Iterator[Synthetic]:
     """Sample number `index` of a seed. Its DataFrames may be read until the block ends."""
     table_schema(model, options)  # refuses bad options before any work is done
@@ -172,7 +211,7 @@ def draw(
     with ExitStack() as caches:
         with stage("sample attributes"):
             vectors = sample_attributes(model, parameters.rng(0))
-        made = generator(Draw(spark, model, parameters, options, caches), vectors)
+        made = generator(Draw(spark, model, parameters, options, caches, pieces), vectors)
         ends = arcs.edge_schema(model, options)
         vertices = vertex_rows(spark, model, made.vectors, options, parameters.rng(7))
         yield Synthetic(blocks.to_rows(made.edges, ends), vertices, made.report)

@@ -8,12 +8,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from cagm_spark.graph.tiles import merge_cells
 from cagm_spark.sample.primitives import order_within, round_to_total, running_within
 
 MOST_DRAWS = 1_000_000  # stubs beyond the rows are paired at random in at most about so many lots
 LATTICE = 8  # a pair of split blocks is spread over this many pairs of parts, for each part
 LUMP = 8  # but each gets about so many edges at least, or there would be as many rows as edges
 EXCESS = 1e-4  # this share of the stubs may be claimed twice, and is settled by lot
+CHUNK = 1 << 18  # rows are spread so many at a time
 GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -24,15 +26,20 @@ def classes(pairs: np.ndarray, community: np.ndarray) -> np.ndarray:
 
 
 def stubs_used(pairs: np.ndarray, community: np.ndarray) -> np.ndarray:
-    sides, counts = classes(pairs, community).ravel(), np.repeat(pairs[:, 2], 2)
-    return np.bincount(sides, counts, 2 * len(community)).astype(np.int64)
+    first, second = (
+        np.bincount(side, pairs[:, 2], 2 * len(community)) for side in classes(pairs, community).T
+    )
+    return (first + second).astype(np.int64)
 
 
 def merged(pairs: np.ndarray) -> np.ndarray:
     """Each pair once, the lower block first, and none with a count of 0."""
-    a, b, counts = pairs[pairs[:, 2] > 0].astype(np.int64).T
-    keys, at = np.unique(np.minimum(a, b) << 32 | np.maximum(a, b), return_inverse=True)
-    return np.column_stack([keys >> 32, keys & 0xFFFFFFFF, np.bincount(at, counts).astype(int)])
+    (a, b, counts), size = pairs.T, int(pairs[:, :2].max(initial=0)) + 1
+    keys, counts = merge_cells(np.minimum(a, b).astype(np.int64) * size + np.maximum(a, b), counts)
+    rows = np.empty((np.count_nonzero(counts), 3), np.int64)
+    rows[:, 0], rows[:, 1] = np.divmod(keys[counts > 0], size)
+    rows[:, 2] = counts[counts > 0]
+    return rows
 
 
 def _within_supply(
@@ -47,11 +54,13 @@ def _within_supply(
             break
         factor = np.minimum(factor * np.sqrt(supply / np.maximum(used, 1e-9)), 1)
         counts = wanted * factor[first] * factor[second]
+    del first, second
     claim = np.repeat(round_to_total(counts, rng), 2)
-    order = order_within(owner, rng.random(len(owner)))
+    order = np.flatnonzero((np.bincount(owner, claim, len(supply)) > supply)[owner])
+    order = order[order_within(owner[order], rng.random(len(order)))]
     left = supply[owner[order]] - running_within(owner[order], claim[order])
     claim[order] = np.clip(left, 0, claim[order])
-    return claim.reshape(-1, 2).min(1)
+    return np.minimum(claim[::2], claim[1::2])
 
 
 def _random_pairs(
@@ -82,7 +91,8 @@ def reconciled(
     pairs[:, 2] = _within_supply(classes(pairs, community), pairs[:, 2], supply, rng)
     spare = (supply - stubs_used(pairs, community)).reshape(2, -1)
     rest = (_random_pairs(spare[kind], community, bool(kind), rng) for kind in (0, 1))
-    return merged(np.concatenate([pairs, *rest]))
+    pairs = np.concatenate([pairs, *rest])
+    return merged(pairs)
 
 
 def among_parts(
@@ -97,6 +107,9 @@ def among_parts(
     Of a block's intra-community edges, the share `kept` join parts of the same number. The others
     are spread over a lattice of pairs of parts, which is even and yet sparse.
     """
+    if len(pairs) > CHUNK:
+        chunks = np.array_split(pairs, -(-len(pairs) // CHUNK))
+        return np.concatenate([among_parts(some, parts, community, kept, rng) for some in chunks])
     a, b, counts = pairs.T
     aligned = np.rint(counts * kept[a] * (community[a] == community[b])).astype(np.int64)
     most = np.maximum(parts[a], parts[b])
@@ -114,4 +127,4 @@ def among_parts(
             first[end] + (at * parts[end]).astype(int) for end, at in ((a[row], x), (b[row], y))
         )
         found.append(np.column_stack([*ends, (total[row] + step) // points[row]]))
-    return merged(np.concatenate(found))
+    return np.concatenate(found)

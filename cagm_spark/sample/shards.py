@@ -7,11 +7,12 @@ each pair of blocks by one task. The cuts follow from the model, never from the 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cagm_spark.graph.tiles import split_by
+from cagm_spark.graph.tiles import merge_cells, split_by
 from cagm_spark.model.model import Model, Structure
 from cagm_spark.runtime.spark.blocks import Block, Item
 from cagm_spark.sample import quotas
@@ -23,6 +24,7 @@ from cagm_spark.sample.rewire import totals
 from cagm_spark.sample.triangle_plan import pairs_of, plan_triangles
 
 SHARD_STUBS = 3_000_000
+LEAST_LOCAL = 0.15  # a weaker ring would not show, and would only slow the matching
 LINKS_TRIED = 8  # for each community, when related ones are grouped
 POOLED_DEGREE = 10
 POOLED_STUBS = 0.1, 0.2  # pooling fades out as the small clustered vertices come to hold so many
@@ -33,8 +35,9 @@ LOCAL_SHARE = (0, 0.08, 0.25, 0.5), (0, 1, 1, 0)
 
 @dataclass(frozen=True)
 class Plan:
-    shards: list[Item]
-    """Keyed from 0. The tasks for cross-shard edges take the next keys."""
+    count: int
+    shards: Iterator[Item]
+    """Keyed from 0, the largest first. The tasks for cross-shard edges take the next keys."""
     cross: list[Item]
     """The quotas of each of those tasks."""
     parameters: SamplerParameters
@@ -130,6 +133,7 @@ def _locality(s: Structure) -> np.ndarray:
     neighbour = np.square(degree).sum(dtype=float) / max(2 * s.edge_count, 1)
     strength = np.interp(s.clustering or 0, *LOCAL_SHARE) * (s.vertex_triangles is None)
     strength /= 1 + (neighbour / LOCAL_DEGREE) ** 4
+    strength *= strength > LEAST_LOCAL
     return (strength / (1 + (degree / LOCAL_DEGREE) ** 3)).astype(np.float32)
 
 
@@ -138,22 +142,25 @@ def _split(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Each vertex's block, once cut along shards; the blocks' communities, shards and quotas."""
     block, community, pairs = ordered_blocks(s)
-    pairs = quotas.reconciled(pairs, _supply(s, block, len(community)), community, rng)
     degree = s.degree
     volume = np.bincount(s.community, degree)
-    shard = _grouped(np.column_stack([community[pairs[:, :2]], pairs[:, 2]]), volume)
     cuts = np.ceil(np.maximum(volume, 1) / SHARD_STUBS).astype(np.int64)
+    if s.block is None or cuts.max() == 1:
+        pairs = quotas.reconciled(pairs, _supply(s, block, len(community)), community, rng)
+    shard = _grouped(np.column_stack([community[pairs[:, :2]], pairs[:, 2]]), volume)
     if cuts.max() == 1:
         return block, community, shard[community], pairs
-    parts, order = cuts[community], order_within(block, rng.random(len(block)))
+    parts, order = cuts[community], order_within(block, rng.random(len(block), np.float32))
     through = np.empty(len(block))
     through[order] = running_within(block[order], degree[order]) + degree[order] / 2
     through /= np.bincount(block, degree)[block] + 0.5
     block = (np.cumsum(parts) - parts)[block] + (through * parts[block]).astype(np.int64)
-    # Each part keeps at least the edges that its cliques will take.
+    del through, order
+    # Each part keeps the edges that its cliques will take, and that share of the others for joins.
     in_cliques = np.bincount(s.community, np.minimum(np.sqrt(3 * planned), s.intra))
     kept = (in_cliques / np.maximum(np.bincount(s.community, s.intra), 1))[community]
-    pairs = quotas.among_parts(pairs, parts, community, kept, rng)
+    kept += kept * (1 - kept)
+    pairs = quotas.among_parts(pairs, parts, community, kept, rng).astype(np.int32)
     number = running_within(np.repeat(np.arange(len(parts)), parts), np.ones(parts.sum(), int))
     community = np.repeat(community, parts)
     further = shard.max() + (np.cumsum(cuts - 1) - (cuts - 1))[community] + number
@@ -164,47 +171,54 @@ def _split(
 def _sends(cross: np.ndarray, task: np.ndarray, community: np.ndarray) -> np.ndarray:
     """Rows of a block, the kind of its stubs, a task, and how many stubs go there."""
     own = quotas.classes(cross, community).ravel()
-    keys, at = np.unique(own << 32 | np.repeat(task, 2), return_inverse=True)
-    kind, block = np.divmod(keys >> 32, len(community))
-    counts = np.bincount(at, np.repeat(cross[:, 2], 2)).astype(np.int64)
-    return np.column_stack([block, kind, keys & 0xFFFFFFFF, counts])
+    size = int(task.max(initial=0)) + 1
+    keys, counts = merge_cells(own * size + np.repeat(task, 2), np.repeat(cross[:, 2], 2))
+    kind, block = np.divmod(keys // size, len(community))
+    return np.column_stack([block, kind, keys % size, counts])
+
+
+def _by_size(shard: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """The shards, numbered by falling size, so that no core is left with a large one at the end."""
+    shard = np.unique(shard, return_inverse=True)[1]
+    low, high = shard[pairs[:, 0]], shard[pairs[:, 1]]
+    size = np.bincount(low, pairs[:, 2] * (low == high), shard.max() + 1)
+    return np.argsort(np.argsort(-size, kind="stable"))[shard]
 
 
 def plan(model: Model, vectors: np.ndarray, parameters: SamplerParameters) -> Plan:
     s, rng = model.structure, parameters.rng(1)
     planned, degree = plan_triangles(s, rng), s.degree.astype(np.int32)
     block, community, shard, pairs = _split(s, planned, rng)
-    shard = np.unique(shard, return_inverse=True)[1]
+    shard = _by_size(shard, pairs)
     order, count = order_within(block, rng.random(len(block))), int(shard.max()) + 1
     stubs, locality = _stubs(s, block, planned, rng), _locality(s)
-    whole = Part(block[order], community, degree[order], stubs[:, order], pairs, locality)
+    whole = Part(block[order], community, degree, stubs.take(order, 1), pairs, locality)
     some, ends = np.unique(order[whole.random_edges(rng)], return_inverse=True)
     mixing = Mixing(parameters.mixing, s.community[some], degree[some], vectors[some])
     parameters = replace(parameters, mixing=settled(mixing, ends.reshape(-1, 2), count > 1))
+    del whole
 
     low, high = shard[pairs[:, :2]].T
-    inner, cross = pairs[low == high], pairs[low != high]
+    inner, cross = pairs.compress(low == high, 0), pairs.compress(low != high, 0)
+    del pairs
     cross_tasks = -(-2 * int(cross[:, 2].sum()) // SHARD_STUBS)
     task = count + np.where((low + high) % 2, low, high)[low != high] % max(cross_tasks, 1)
     sends, isolated = _sends(cross, task, community), _isolated(s, rng)
     inner_rows, send_rows = (dict(split_by(shard[rows[:, 0]])) for rows in (inner, sends))
     scale, none = targets(s) / np.maximum(totals(planned, degree), 1e-9), np.zeros(0, np.int64)
     planned = np.minimum(planned, pairs_of(degree)).astype(np.float32)
-    shards: list[Item] = []
-    for key, members in split_by(shard[block[order]]):
-        at = order[members]
-        made: Block = {
-            "index": at.astype(np.int32),
-            "id": model.ids.take(at),
-            "vector": vectors[at],
-        }
-        made |= {"block": block[at].astype(np.int32), "community": s.community[at].astype(np.int32)}
-        made |= {"degree": degree[at], "stubs": stubs[:, at], "locality": locality[at]}
-        made |= {"planned": planned[at], "isolated": isolated[at]}
-        made |= {
-            "quotas": inner[inner_rows.get(key, none)],
-            "send": sends[send_rows.get(key, none)],
-        }
-        shards.append((key, 0, made | {"goal": totals(planned[at], degree[at]) * scale}))
-    lists = [(key, 0, {"quotas": cross[rows]}) for key, rows in split_by(task)]
-    return Plan(shards, lists, parameters)
+    columns = {"vector": vectors, "block": block.astype(np.int32), "community": s.community}
+    columns |= {"degree": degree, "locality": locality, "planned": planned, "isolated": isolated}
+
+    def shards() -> Iterator[Item]:
+        for key, members in split_by(shard[columns["block"][order]]):
+            at = order[members]
+            made: Block = {name: values.take(at, 0) for name, values in columns.items()}
+            made["community"] = made["community"].astype(np.int32)
+            made |= {"index": at.astype(np.int32), "id": model.ids.take(at)}
+            made |= {"stubs": stubs.take(at, 1), "quotas": inner[inner_rows.get(key, none)]}
+            made["send"] = sends[send_rows.get(key, none)]
+            yield key, 0, made | {"goal": totals(made["planned"], made["degree"]) * scale}
+
+    lists = [(key, 0, {"quotas": cross.take(rows, 0)}) for key, rows in split_by(task)]
+    return Plan(count, shards(), lists, parameters)

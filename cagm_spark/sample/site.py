@@ -17,8 +17,9 @@ class Site(NamedTuple):
     free: np.ndarray
     """(2, vertices): the stubs left."""
     pair_table: np.ndarray
+    """Empty where blocks are so few that every pair has a slot."""
     room: np.ndarray
-    """The edges left to the pair of blocks in each slot of `pair_table`."""
+    """The edges left to the pair of blocks in each slot."""
     left: np.ndarray
     """(2, blocks): the stubs that each block's quotas have left."""
     table: np.ndarray
@@ -37,8 +38,15 @@ class Cliques(NamedTuple):
 
 
 @helper
+def _slot(site: Site, a: int, b: int) -> int:
+    if len(site.pair_table):
+        return edge_set.slot(site.pair_table, a + 1, b + 1)
+    return a * site.left.shape[1] + b if a < b else b * site.left.shape[1] + a
+
+
+@helper
 def pair_slot(site: Site, u: int, v: int) -> int:
-    return edge_set.slot(site.pair_table, site.block[u] + wide(1), site.block[v] + wide(1))
+    return _slot(site, wide(site.block[u]), wide(site.block[v]))
 
 
 @helper
@@ -65,7 +73,8 @@ def link(site: Site, u: int, v: int) -> bool:
 @lean_kernel
 def enter_quotas(site: Site, quotas: np.ndarray, slots: np.ndarray) -> None:
     for row in range(len(quotas)):
-        a, b = quotas[row, 0] + 1, quotas[row, 1] + 1
-        slots[row] = edge_set.slot(site.pair_table, a, b)
-        site.pair_table[slots[row]] = edge_set.key_of(a, b)
+        a, b = quotas[row, 0], quotas[row, 1]
+        slots[row] = _slot(site, a, b)
+        if len(site.pair_table):
+            site.pair_table[slots[row]] = edge_set.key_of(a + 1, b + 1)
         site.room[slots[row]] = quotas[row, 2]

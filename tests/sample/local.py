@@ -31,6 +31,6 @@ def sample(model, seed=0):
     for key, _, block in sorted(made + plan.cross, key=lambda item: item[:2]):
         by_key[key].append(block)
     built = [v[0] if "edges" in v[0] else build.build_cross(k, v, p) for k, v in by_key.items()]
-    parts = [finish.summary(block, True) for block in built]
+    parts = [finish.summary(block) for block in built]
     edges, outcome = finish.finish_on_driver(parts, model.structure, vectors, p)
     return edges, outcome.vectors

@@ -1,0 +1,75 @@
+"""The finished pieces of a large sample, kept in a folder so that a retry can use them.
+
+A piece is named by a digest of all that went into it. It is as public as the model.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import pickle
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+
+from pyspark.sql import DataFrame, SparkSession
+
+from cagm_spark import __version__
+from cagm_spark.runtime.events import log
+from cagm_spark.runtime.spark import blocks, sending
+from cagm_spark.runtime.spark.blocks import Item
+from cagm_spark.runtime.spark.caching import LARGE_ROWS
+from cagm_spark.runtime.storage.base import Storage, glob_escaped, join, name_of
+from cagm_spark.runtime.storage.choose import storage_for
+
+FORMAT = 1  # of the blocks in a piece; those of another are built again
+WHOLE = "whole"  # marks a piece that has been written, and lists its files
+
+
+def _listing(storage: Storage, folder: str) -> bytes:
+    paths = (path for sent in "01" for path in storage.list(join(folder, f"sent={sent}")))
+    return "\n".join(sorted(n for n in map(name_of, paths) if n.startswith("part-"))).encode()
+
+
+class Pieces:
+    """Without a folder, Spark's cache holds the pieces until `caches` closes."""
+
+    def __init__(
+        self, spark: SparkSession, folder: str | None, caches: ExitStack, inputs: Iterable[object]
+    ) -> None:
+        self._spark, self._folder, self._caches = spark, folder, caches
+        self._digest = hashlib.sha256(pickle.dumps([FORMAT, __version__, *map(repr, inputs)]))
+
+    def as_before(self, name: str, value: int) -> int:
+        """`value`, or what it was in the first try, which may have had another cluster."""
+        if self._folder is None:
+            return value
+        storage, path = storage_for(self._spark, self._folder), join(self._folder, name)
+        if not storage.exists(path):
+            storage.write_bytes(path, b"%d" % value)
+        return int(storage.read_bytes(path))
+
+    def built(
+        self, items: Iterable[Item], build: Callable[[DataFrame], DataFrame]
+    ) -> tuple[DataFrame, DataFrame]:
+        """What `build` makes of `items` and any earlier pieces: blocks of rank 0, and the rest."""
+        rows = [(key, rank, blocks.encode(block, "zstd")) for key, rank, block in items]
+        for key, _, data in rows:
+            self._digest.update(b"%d %b" % (key, hashlib.sha256(data).digest()))
+        if self._folder is None:
+            frame = build(sending.send(self._spark, rows))
+            self._caches.callback(frame.unpersist)
+            frame = blocks.cached(frame)
+            return frame.where("rank = 0"), frame.where("rank > 0")
+        path = join(self._folder, self._digest.hexdigest()[:20])
+        storage, folder = storage_for(self._spark, path), join(path, "blocks")
+        mark = join(path, WHOLE)
+        if storage.exists(mark) and storage.read_bytes(mark) == _listing(storage, folder):
+            log.info("A piece of the sample is finished already")
+        else:
+            frame = build(sending.send(self._spark, rows)).selectExpr("*", "least(rank, 1) AS sent")
+            writer = frame.write.options(**LARGE_ROWS, compression="none").mode("overwrite")
+            writer.partitionBy("sent").parquet(folder)
+            storage.write_bytes(mark, _listing(storage, folder))
+        reader = self._spark.read.schema(f"{blocks.SCHEMA}, sent int")
+        reader = reader.options(ignoreCorruptFiles=False, ignoreMissingFiles=False)
+        frame = reader.parquet(glob_escaped(folder))
+        return frame.where("sent = 0").drop("sent"), frame.where("sent = 1").drop("sent")
