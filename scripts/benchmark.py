@@ -1,13 +1,14 @@
 #!/usr/bin/env python3
 """Time whole releases, with time, peak memory and shuffle bytes for each stage.
 
-Graphs are made by benchmark_graph.py and kept in WORK. Every release compiles its kernels anew.
+Graphs are made by benchmark_graph.py and kept in WORK. So are the compiled kernels.
 A CASE is one of these. The default is 1e5, 1e6, 1e7 and every named case.
 
 \b
   1e6, 3e7, ...  a release of that many edges, against baseline_job.py on the same graph
   ./FOLDER       the same for any folder with edges, vertices and perhaps a job.toml
-  dense          the same for a mean degree of 200
+  first          a release of 1e5 edges that has to compile its kernels
+  dense          three times as many edges, with a mean degree of 80 and a clustering of 0.25
   hubs           with and without two hubs that share half the vertices, at a fifth of the size
   attributes     500 attributes against 16, at a tenth of the size
   directed       arcs with two columns against as many undirected edges
@@ -16,13 +17,15 @@ A CASE is one of these. The default is 1e5, 1e6, 1e7 and every named case.
   evaluate       cagm evaluate against the release
   no-privacy     a release without noise
 
-The last four run on --graph, if it is given. That folder is then the default case too.
+The case first and the last four run on --graph, if it is given.
+That folder is then the default case too.
 """
 
 from __future__ import annotations
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -48,6 +51,7 @@ HERE = Path(__file__).resolve().parent
 SIZES = "1e5", "1e6", "1e7"
 SIZE = re.compile(r"\d+(\.\d+)?(e\d+)?")
 NAMED = (
+    "first",
     "dense",
     "hubs",
     "attributes",
@@ -73,6 +77,7 @@ def print_stages(timing: Timing, shuffled: Counter[str]) -> None:
             print(f"  {event['message']}")
     total = shuffled.total() / 1e6
     print(f"  {'whole process':<54}{timing.seconds:8.1f}{timing.peak():10.1f}{total:12.1f}")
+    print(f"  {'of which the Python driver':<62}{timing.own_peak / 2**30:10.1f}")
 
 
 def print_serial_share(serial: float) -> None:
@@ -113,6 +118,10 @@ class Bench:
     def graph(self) -> Path:
         return self.outside or self.made(self.edges)
 
+    @property
+    def kernels(self) -> Path:
+        return self.work / "kernels"
+
     def accuracy(self, graph: Path, sample: Path) -> None:
         if self.checked:
             edges = Path(graph_folder.inputs(graph)[0])
@@ -137,12 +146,15 @@ class Bench:
             command += ["--output", f"{scratch}/out", "--log-format", "json"]
             logging = "enabled=true", "compress=false", "rolling.enabled=false", f"dir={events}"
             command += [f"--conf=spark.eventLog.{setting}" for setting in logging]
-            kernels = str(scratch / "kernels")
+            kernels = str(self.kernels)
             command += [f"--conf=spark.executorEnv.NUMBA_CACHE_DIR={kernels}"]
             timing = timed(command, NUMBA_CACHE_DIR=kernels)
             print(f"\n{graph.name} {' '.join(flags)}")
             print_stages(timing, shuffle_bytes(events))
             print_serial_share(1 - busy_seconds(events) / timing.seconds)
+            report = json.loads((scratch / "out/sample-0/sample.json").read_text())["report"]
+            for name, each in report.items():
+                print(f"  {name}: {each['reached']:g} for the model's {each['target']:g}")
             if then:
                 then(graph, scratch / "out/sample-0")
             return timing.seconds
@@ -163,8 +175,14 @@ class Bench:
         print(f"one executor / two: {one / two:.2f}")
 
     def run(self, case: str) -> None:
+        if case == "first":
+            shutil.rmtree(self.kernels, ignore_errors=True)
+            self.against_baseline(self.outside or self.made(1e5))
+            return
+        if not self.kernels.exists():
+            self.release(self.made(1e5))
         if case == "dense":
-            self.against_baseline(self.made(self.edges, "--degree=200"))
+            self.against_baseline(self.made(3 * self.edges, "--degree=80", "--close=0.78"))
         elif case == "hubs":
             self.against_plain(case, self.edges / 5, f"--hubs={self.edges / 100:.0f}")
         elif case == "attributes":

@@ -24,7 +24,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 FILE_EDGES = 1_000_000
-IN_CIRCLE, IN_COMMUNITY = 0.5, 0.35  # shares of the draws; the others go anywhere
+IN_COMMUNITY = 0.7  # the share of the draws that leave a circle; the others go anywhere
 SKEW = 2.2  # a popularity rank is a uniform number to this power: degrees fall as d^-2.8
 ACTIVITY_DEVIATION = 0.8  # of the logarithm of how many edges a vertex starts
 SIZE_DECAY = 0.7  # the k-th community's size follows k to the minus this
@@ -46,6 +46,7 @@ class Town:
     edges: int
     degree: int
     seed: int
+    close: float
 
     @cached_property
     def size(self) -> int:
@@ -92,13 +93,14 @@ class Town:
     def _partners(self, u: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         reach = rng.random(len(u))
         anywhere = rng.integers(0, self.size, len(u))
-        community = self.community(np.where(reach < IN_CIRCLE + IN_COMMUNITY, u, anywhere))
+        at_home = reach < self.close + (1 - self.close) * IN_COMMUNITY
+        community = self.community(np.where(at_home, u, anywhere))
         start, size = self.bounds[community], np.diff(self.bounds)[community]
         rank = (size * rng.random(len(u)) ** SKEW).astype(np.int64)
         popular = rank * (2**31 - 1) % size  # a prime, which spreads the hubs over the circles
         circle = (u - start) // self.degree * self.degree
         near = (circle + rng.integers(0, self.degree, len(u))) % size
-        return start + np.where(reach < IN_CIRCLE, near, popular)
+        return start + np.where(reach < self.close, near, popular)
 
 
 def edge_table(town: Town, pairs: np.ndarray, returned: float | None, part: int) -> pa.Table:
@@ -144,7 +146,13 @@ def tables(
 @click.command(help=__doc__, context_settings={"show_default": True})
 @click.argument("edges", type=click.FloatRange(1, 1e15))
 @click.argument("folder", type=click.Path(path_type=Path))
-@click.option("--degree", default=20, type=click.IntRange(2), help="The mean; 200 is dense.")
+@click.option("--degree", default=20, type=click.IntRange(2), help="The mean.")
+@click.option(
+    "--close",
+    default=0.5,
+    type=click.FloatRange(0, 0.9),
+    help="The share of draws within a circle. More gives more clustering.",
+)
 @click.option("--hubs", default=0, type=click.IntRange(0), help="Add two that share N neighbours.")
 @click.option("--attributes", default=16, type=click.IntRange(0))
 @click.option(
@@ -157,12 +165,13 @@ def main(
     edges: float,
     folder: Path,
     degree: int,
+    close: float,
     hubs: int,
     attributes: int,
     returned: float | None,
     seed: int,
 ) -> None:
-    town = Town(round(edges * (1 - (returned or 0) / 2)), degree, seed)
+    town = Town(round(edges * (1 - (returned or 0) / 2)), degree, seed, close)
     if not 8 * degree <= town.size <= MOST_VERTICES:
         raise click.UsageError(
             f"that makes {town.size:,} vertices, and a mean degree of {degree} needs from "

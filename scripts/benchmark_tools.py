@@ -27,6 +27,7 @@ class Timing:
     memory: list[tuple[float, int]]
     """The clock, and the resident bytes of the process and all its descendants."""
     log: str
+    own_peak: int
 
     def peak(self, begin: float = 0, end: float = float("inf")) -> float:
         return max((size for at, size in self.memory if begin <= at <= end), default=0) / 2**30
@@ -34,21 +35,23 @@ class Timing:
 
 def timed(command: Sequence[object], **variables: str) -> Timing:
     with tempfile.TemporaryFile("w+") as log:
-        began, memory = time.monotonic(), []
+        began, memory, own = time.monotonic(), [], 0
         process = psutil.Popen(
             list(map(str, command)), env=ENVIRONMENT | variables, stdout=log, stderr=log
         )
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
-                memory.append((time.time(), sum(each.memory_info().rss for each in family)))
+                sizes = [each.memory_info().rss for each in family]
+                memory.append((time.time(), sum(sizes)))
+                own = max(own, sizes[0])
             with suppress(psutil.TimeoutExpired):
                 process.wait(0.25)
         seconds = time.monotonic() - began
         log.seek(0)
         if process.returncode:
             raise click.ClickException(f"{command} failed:\n{log.read()[-3000:]}")
-        return Timing(seconds, memory, log.read())
+        return Timing(seconds, memory, log.read(), own)
 
 
 def shuffle_bytes(events: Path) -> Counter[str]:
