@@ -89,7 +89,8 @@ def test_on_the_drivers_sizes_no_jar_is_needed(spark, pair, expected, monkeypatc
 def test_beyond_the_drivers_size_graphframes_gives_the_same_answers(
     spark, pair, expected, monkeypatch
 ):
-    monkeypatch.setattr("cagm_spark.graph.tiles.Tiles.collect", lambda _: pytest.fail("collected"))
+    for user in ("graph.communities", "confidential.evaluate.vertex_stats"):
+        monkeypatch.setattr(f"cagm_spark.{user}.collect_edges", lambda _: pytest.fail("collected"))
     graphs = [input_graph(spark, *graph) for graph in pair]
     metrics = run.evaluate(spark, *graphs, None, driver_max_edges=0).metrics
     for name in (*WITHOUT_COMMUNITIES, "assortativity_error"):
