@@ -8,7 +8,7 @@ A CASE is one of these. The default is 1e5, 1e6, 1e7 and every named case.
   1e6, 3e7, ...  a release of that many edges, against baseline_job.py on the same graph
   ./FOLDER       the same for any folder with edges, vertices and perhaps a job.toml
   first          a release of 1e5 edges that has to compile its kernels
-  dense          three times as many edges, with a mean degree of 80 and a clustering of 0.25
+  dense          three times as many edges, with a mean degree of 80 and a clustering of 0.3
   hubs           with and without two hubs that share half the vertices, at a fifth of the size
   attributes     500 attributes against 16, at a tenth of the size
   directed       arcs with two columns against as many undirected edges
@@ -182,7 +182,7 @@ class Bench:
         if not self.kernels.exists():
             self.release(self.made(1e5))
         if case == "dense":
-            self.against_baseline(self.made(3 * self.edges, "--degree=80", "--close=0.78"))
+            self.against_baseline(self.made(3 * self.edges, "--degree=80", "--close=0.85"))
         elif case == "hubs":
             self.against_plain(case, self.edges / 5, f"--hubs={self.edges / 100:.0f}")
         elif case == "attributes":

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cagm_spark.confidential.fit.communities.correction import corrected, correction_budget
-from cagm_spark.confidential.fit.communities.schedule import DECISIVE_VOTE, schedule
+from cagm_spark.confidential.fit.communities.schedule import schedule, size_penalty
 from cagm_spark.confidential.queries.votes import Votes
 from cagm_spark.postprocess.blocks import time_blocks
 from cagm_spark.postprocess.degrees import NoisyDegrees, falling_order
@@ -28,9 +28,6 @@ if TYPE_CHECKING:
 
 HUBS_FIRST = 2.5  # the power of a vertex's degree in its rate: hubs give the most votes
 SIZE_PRIOR = -0.1  # the power of a label's volume in its rate
-RESOLUTION, RESOLUTION_A_LABEL = 1.8, 1 / 10
-"""A label must beat the votes that its size alone would draw, so many times over. Among many
-labels it takes more to keep one from swallowing the others, unless single votes are decisive."""
 EPOCHS, EPOCH_EDGES = 128, 2e8  # priors are renewed so often, or as often as these visits allow
 SLOW_START = 2.5  # the joins so far grow as this power of the epoch, since early ones matter most
 ROUND_VERTICES, ROUNDS = 10_000, (2, 32)  # an epoch aims at a round for each so many vertices
@@ -96,8 +93,7 @@ def private_blocks(
     position = np.empty(n, np.int32)
     position[order] = np.arange(n)
     label, time, labels = np.zeros(n, np.int32), np.zeros(n, np.int64), plan.labels
-    for_labels = RESOLUTION_A_LABEL * labels * min(float(epsilon), DECISIVE_VOTE)
-    penalty = max(RESOLUTION * float(epsilon), for_labels) / degree.sum()
+    penalty = size_penalty(degrees.sequence, float(epsilon), labels) / degree.sum()
     progress = Progress("The search for communities")
     with curator.propagation(Votes(position, plan.ends), epsilon) as stages:
         for first, last in zip(plan.ends[:-1].tolist(), plan.ends[1:].tolist(), strict=True):

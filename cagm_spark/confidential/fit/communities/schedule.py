@@ -18,6 +18,8 @@ DECISIVE_VOTE, FEW_VOTES, MOST_DECISIVE = 2.0, 12.0, 3.0
 """From this ε on, one vote can pick a label, so a graph of smaller degrees can afford more."""
 AMPLE_EPSILON, AMPLE_VOTES = 3.5, 60.0
 """Past both this ε and this ε × typical degree, further labels only cut real communities apart."""
+RESOLUTION, RESOLUTION_A_LABEL = 1.8, 1 / 10
+"""A label must beat the votes that its size alone would draw, so many times over."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,20 @@ class Schedule:
     """Where the stages end, by falling noisy degree. The seeds, if any, are the first stage."""
 
 
+def _typical(degree: np.ndarray) -> float:
+    return math.exp(np.log(degree[degree > 0]).mean())
+
+
+def size_penalty(degree: np.ndarray, epsilon: float, labels: int) -> float:
+    """What a label's log-rate loses for each vote that its size alone would draw.
+
+    Among many labels it takes more to keep one from swallowing the others. That need stops growing
+    with ε once votes are both decisive and plenty, where more would only cut large communities up.
+    """
+    plenty = max(DECISIVE_VOTE, AMPLE_VOTES / 2 / _typical(degree))
+    return max(RESOLUTION * epsilon, RESOLUTION_A_LABEL * labels * min(epsilon, plenty))
+
+
 def label_count(degree: np.ndarray, epsilon: float) -> int:
     """More labels keep more communities apart, but a choice among them takes more votes.
 
@@ -38,7 +54,7 @@ def label_count(degree: np.ndarray, epsilon: float) -> int:
     if epsilon * degree.mean() < LEAST_EVIDENCE:
         return 1
     degree = degree[degree > 0].astype(float)
-    size, typical = degree.sum() ** 2 / (degree @ degree), math.exp(np.log(degree).mean())
+    size, typical = degree.sum() ** 2 / (degree @ degree), _typical(degree)
     epsilon = min(epsilon, math.log(len(degree) + 1), max(AMPLE_EPSILON, AMPLE_VOTES / typical))
     decisive = math.sqrt(
         np.clip(min(epsilon / DECISIVE_VOTE, FEW_VOTES / typical), 1, MOST_DECISIVE)
