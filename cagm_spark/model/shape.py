@@ -10,6 +10,7 @@ import numpy as np
 from cagm_spark.model.fields import require
 
 DEGREE_FEATURES = 2
+SMALL_DEGREE = 10  # up to this, a clustered vertex tends to have all its edges in one clique
 
 
 def degree_features(degree: np.ndarray, bound: int) -> np.ndarray:
@@ -19,6 +20,14 @@ def degree_features(degree: np.ndarray, bound: int) -> np.ndarray:
     """
     clipped = np.clip(degree, 1, max(bound, 1)).astype(float)
     return np.column_stack([clipped, np.log(clipped)])
+
+
+def beyond_cliques(share: float) -> float:
+    """From 1 down to 0 for a graph of small cliques, which decide its shape more than blocks do.
+
+    `share` is the part of the stubs that its small clustered vertices hold.
+    """
+    return float(np.interp(share, (0.1, 0.2), (1, 0)))
 
 
 @dataclass(frozen=True, eq=False)

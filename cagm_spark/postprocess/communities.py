@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from cagm_spark.model.shape import SMALL_DEGREE, beyond_cliques
 from cagm_spark.postprocess.pair_counts import balanced
 
 MARGIN = 0.08  # the modularity beyond chance that counts as structure
 STEPS, MOST_BOOST = 30, 30.0
-SMALL_DEGREE, IN_CLIQUES = 10, (0.1, 0.2)
-"""Blocks are left alone as small clustered vertices come to hold this share of the stubs."""
+ANCHORS = 2  # a vertex is in the community of its one edge, and of one at least of its two
 
 
-def modularity(intra: np.ndarray, degree: np.ndarray, community: np.ndarray) -> float:
-    """From the intra-community degrees and the degrees, of vertices or of blocks."""
+def modularity(inside: float, degree: np.ndarray, community: np.ndarray) -> float:
+    """From the stubs that lie `inside` communities, and the degrees of vertices or of blocks."""
     total = max(degree.sum(), 1)
-    return float(intra.sum() / total - ((np.bincount(community, degree) / total) ** 2).sum())
+    return float(inside / total - ((np.bincount(community, degree) / total) ** 2).sum())
 
 
 def chance_modularity(degree: np.ndarray) -> float:
@@ -23,9 +23,9 @@ def chance_modularity(degree: np.ndarray) -> float:
     return float(0.9 * np.sqrt(degree).sum() / max(degree.sum(), 1))
 
 
-def remarks(found: float, chance: float) -> list[str]:
+def remarks(found: float, degree: np.ndarray) -> list[str]:
     """What the noisy modularity says about how far to trust the communities."""
-    if found >= chance + MARGIN:
+    if found >= (chance := chance_modularity(degree)) + MARGIN:
         return []
     return [
         f"Little community structure was found (modularity {found:.2f} in the noisy counts, "
@@ -36,19 +36,25 @@ def remarks(found: float, chance: float) -> list[str]:
 
 
 def firmness(degree: np.ndarray, clustering: float) -> float:
-    """From 1 down to 0 for a graph of small cliques, whose samples follow those instead."""
-    small = degree[degree <= SMALL_DEGREE].sum() / max(degree.sum(), 1)
-    return float(np.interp(clustering * small, IN_CLIQUES, (1, 0)))
+    """How far to bring blocks home: not at all in a graph of small cliques."""
+    return beyond_cliques(
+        clustering * degree.sum(where=degree <= SMALL_DEGREE) / max(degree.sum(), 1)
+    )
 
 
-def at_home(stubs: np.ndarray, community: np.ndarray, least: float) -> np.ndarray:
-    """The table of edge ends, scaled until each block has about the `least` share in its community.
+def free_stubs(degree: np.ndarray, firm: float) -> np.ndarray:
+    """How many of a vertex's stubs are free to leave its community."""
+    return np.maximum(degree.astype(np.float32) - np.float32(ANCHORS * firm), 0)
+
+
+def at_home(stubs: np.ndarray, community: np.ndarray, least: np.ndarray) -> np.ndarray:
+    """The table of edge ends, scaled until each block has about its `least` share in its community.
 
     A block of badly placed vertices seems to have edges everywhere, though each of them has most
     of its own in one community. Every block keeps its volume.
     """
     volume, inside = stubs.sum(1), (stubs * (community[:, None] == community)).astype(np.float32)
-    outside, odds = stubs.astype(np.float32) - inside, least / max(1 - least, 1e-6)
+    outside, odds = stubs.astype(np.float32) - inside, least / np.maximum(1 - least, 0.01)
     boost, factor = np.ones((2, len(volume)), np.float32)
     for _ in range(STEPS):
         own, other = boost * (inside @ (boost * factor)) + 1e-6, outside @ factor + 1e-6

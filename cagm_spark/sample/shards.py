@@ -14,6 +14,7 @@ import numpy as np
 
 from cagm_spark.graph.tiles import merge_cells, split_by
 from cagm_spark.model.model import Model, Structure
+from cagm_spark.model.shape import SMALL_DEGREE, beyond_cliques
 from cagm_spark.runtime.spark.blocks import Block, Item
 from cagm_spark.sample import quotas
 from cagm_spark.sample.mixing import Mixing, settled
@@ -26,8 +27,6 @@ from cagm_spark.sample.triangle_plan import pairs_of, plan_triangles
 SHARD_STUBS = 3_000_000
 LEAST_LOCAL = 0.15  # a weaker ring would not show, and would only slow the matching
 LINKS_TRIED = 8  # for each community, when related ones are grouped
-POOLED_DEGREE = 10
-POOLED_STUBS = 0.1, 0.2  # pooling fades out as the small clustered vertices come to hold so many
 LOCAL_DEGREE = 48  # half the edges are local at this degree, of a vertex or of a typical neighbour
 LOCAL_SHARE = (0, 0.08, 0.25, 0.5), (0, 1, 1, 0)
 """By mean clustering, the share of a small vertex's edges that are local."""
@@ -113,8 +112,8 @@ def _stubs(
     degree, inter = s.degree, s.inter.astype(np.int64)
     if s.vertex_triangles is None:
         clustered = rng.random(len(degree)) * pairs_of(degree) < planned
-        at = np.flatnonzero(clustered & (degree <= POOLED_DEGREE))
-        chance = np.interp(degree[at].sum() / max(degree.sum(), 1), POOLED_STUBS, (1, 0))
+        at = np.flatnonzero(clustered & (degree <= SMALL_DEGREE))
+        chance = beyond_cliques(degree[at].sum() / max(degree.sum(), 1))
         at = at[rng.random(len(at)) < chance]
         at = at[order_within(block[at], rng.random(len(at)))]
         left = np.bincount(block[at], inter[at])[block[at]] - running_within(block[at], degree[at])

@@ -10,7 +10,7 @@ from cagm_spark.postprocess import communities
 def test_modularity_is_igraphs():
     graph = igraph.Graph.Famous("Zachary")
     label, a = np.arange(34) // 12, np.array(graph.get_adjacency().data)
-    found = communities.modularity((a * (label[:, None] == label)).sum(1), a.sum(1), label)
+    found = communities.modularity((a * (label[:, None] == label)).sum(), a.sum(1), label)
     assert found == pytest.approx(graph.modularity(label))
 
 
@@ -18,13 +18,14 @@ def test_a_scattered_block_comes_home_and_every_block_keeps_its_volume():
     community, strong = np.repeat([1, 2, 3], 2), np.tile([True, False], 3)
     same = community[:, None] == community
     stubs = np.where(same & np.outer(strong, strong), 1000.0, 20.0)
-    found = communities.at_home(stubs, community, 0.8)
+    found = communities.at_home(stubs, community, np.full(6, 0.8))
     assert found == pytest.approx(found.T) and found.sum(1) == pytest.approx(stubs.sum(1), rel=1e-4)
     before, after = ((x * same).sum(1) / x.sum(1) for x in (stubs, found))
     assert before[~strong] == pytest.approx(1 / 3)
     assert after[~strong] == pytest.approx(0.8, abs=0.01)
     assert np.all(after[strong] >= before[strong])
-    assert communities.at_home(stubs, community, 0.3) == pytest.approx(stubs, rel=0.03)
+    loose = communities.at_home(stubs, community, np.full(6, 0.3))
+    assert loose == pytest.approx(stubs, rel=0.03)
 
 
 def test_a_graph_of_small_cliques_is_left_alone():
@@ -36,5 +37,5 @@ def test_a_graph_of_small_cliques_is_left_alone():
 @pytest.mark.parametrize(("intra", "weak"), [(4, True), (7, False)])
 def test_weak_structure_is_remarked_on(intra, weak):
     degree = np.full(1000, 8)
-    found = communities.modularity(np.full(1000, intra), degree, np.arange(1000) % 5)
-    assert bool(communities.remarks(found, communities.chance_modularity(degree))) == weak
+    found = communities.modularity(1000 * intra, degree, np.arange(1000) % 5)
+    assert bool(communities.remarks(found, degree)) == weak

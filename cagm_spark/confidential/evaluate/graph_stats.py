@@ -17,6 +17,7 @@ from cagm_spark.confidential.evaluate.vertex_stats import VertexStats
 from cagm_spark.graph.tiles import Tile
 from cagm_spark.model.cosine import COSINE_BINS, cosine_bins
 from cagm_spark.model.schema import Column
+from cagm_spark.postprocess.communities import modularity
 from cagm_spark.runtime.spark.blocks import Block
 
 LARGE_SHARE = 0.02  # of the vertices
@@ -200,8 +201,8 @@ class GraphStats:
             "largest_component": int(components.max()),
             "isolated": int((degrees == 0).sum()),
             "communities": int(graph.communities.max()) + 1,
-            "modularity": measures.modularity(inside, degrees, self.grouping.labels),
-            "own_modularity": measures.modularity(self.edges.own_inside, degrees, self.own.labels),
+            "modularity": modularity(2 * inside, degrees, self.grouping.labels),
+            "own_modularity": modularity(2 * self.edges.own_inside, degrees, self.own.labels),
             "max_core": None if graph.cores is None else int(graph.cores.max()),
             "mean_distance": graph.mean_distance,
             "outbreak": reach,

@@ -113,14 +113,6 @@ def local_clustering(degrees: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     return triangles / np.maximum(degrees * (degrees - 1.0) / 2, 1)
 
 
-def modularity(inside_edges: float, degrees: np.ndarray, labels: np.ndarray) -> float:
-    """From the number of edges that lie inside a community."""
-    ends = degrees.sum()
-    if not ends:
-        return 0.0
-    return float(2 * inside_edges / ends - ((np.bincount(labels, degrees) / ends) ** 2).sum())
-
-
 def assortativity(degree_products: float, degrees: np.ndarray) -> float | None:
     """The correlation of degrees across edges, from Σ d(u)·d(v). None if they never vary."""
     d = degrees[degrees > 0].astype(float)

@@ -52,13 +52,19 @@ def block_structure(
     stubs = balanced(stubs, volume)
     parent = merge_blocks(stubs)
     same = parent[:, None] == parent
-    inside, chance = stubs.sum(1, where=same), communities.chance_modularity(degree)
-    seen = communities.modularity(inside, volume, parent)
-    curator.notes += communities.remarks(seen, chance)
-    if seen > chance and (firmness := communities.firmness(degree, clustering)):
-        stubs = communities.at_home(stubs, parent, firmness * inside.sum() / volume.sum())
+    inside = stubs.sum(1, where=same)
+    seen = communities.modularity(inside.sum(), volume, parent)
+    curator.notes += communities.remarks(seen, degree)
+    firm = communities.firmness(degree, clustering) * (seen > communities.chance_modularity(degree))
+    free = communities.free_stubs(degree, firm)
+    loose = np.bincount(block, free) / np.maximum(volume, 1)
+    if firm:
+        away = (1 - inside.sum() / volume.sum()) * loose
+        stubs = communities.at_home(stubs, parent, firm * (1 - away))
         inside = stubs.sum(1, where=same)
-    intra = mixing.intra_degrees((inside / np.maximum(volume, 1))[block], degree, block, inside)
+    leaving = (1 - inside / np.maximum(volume, 1)) / np.maximum(loose, 1e-6)
+    share = 1 - leaving.astype(np.float32)[block] * free / np.maximum(degree, 1, dtype=np.float32)
+    intra = mixing.intra_degrees(share, degree, block, inside)
     member = np.eye(parent.max() + 1, dtype=np.float32)[parent]
     pairs = pair_rows(member.T @ stubs.astype(np.float32) @ member)
     return Structure(
@@ -93,6 +99,6 @@ def given_structure(
     prior = (wanted / np.maximum(volume, 1))[community]
     share = mixing.pooled_shares(prior, degree, pool, noisy, variance)
     intra = mixing.intra_degrees(share, degree, community, wanted)
-    seen = communities.modularity(intra, degree, community)
-    curator.notes += communities.remarks(seen, communities.chance_modularity(degree))
+    seen = communities.modularity(intra.sum(), degree, community)
+    curator.notes += communities.remarks(seen, degree)
     return Structure(community, *graphical_split(degree, intra, community), rows)

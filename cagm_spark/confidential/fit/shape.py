@@ -100,9 +100,10 @@ def shape_budget(epsilon: Fraction, degree: np.ndarray, spare: Fraction) -> Shap
         epsilon, 0.02, 0.15, for_count / 0.008
     )
     clustering = min(share(epsilon, 0.002, 0.06, for_mean / 0.003), both * 2 / 5)
-    triangles = min(share(epsilon, 0.015, 0.15, for_count / 0.005), both - clustering)
-    if epsilon > SPARE_EPSILON:
-        triangles = max(triangles, share(epsilon, 0.005, 0.045, for_count / 0.003))
+    triangles = min(share(epsilon, 0, 0.15, for_count / 0.005), both - clustering)
+    # A graph with large hubs may have a tenth of the usual triangles, and their noise a long tail.
+    most = 0.045 if epsilon > SPARE_EPSILON else 0.028
+    triangles = max(triangles, share(epsilon, 0.028, most, for_count / 0.003))
     # Up to a point, more buys a higher clipping bound, and so less bias at small degrees.
     clustering = max(clustering, share(epsilon, 0.008, 0.028, for_mean / 0.0015))
     assortativity = share(epsilon, 0.0005, 0.008, _assortativity_need(np.bincount(degree), 0.01))

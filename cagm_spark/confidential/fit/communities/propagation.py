@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 HUBS_FIRST = 2.5  # the power of a vertex's degree in its rate: hubs give the most votes
 SIZE_PRIOR = -0.1  # the power of a label's volume in its rate
+LAST_VOLUME = 0.2  # the penalty on a label's size fades out as this last share of the volume joins
 EPOCHS, EPOCH_EDGES = 128, 2e8  # priors are renewed so often, or as often as these visits allow
 SLOW_START = 2.5  # the joins so far grow as this power of the epoch, since early ones matter most
 ROUND_VERTICES, ROUNDS = 10_000, (2, 32)  # an epoch aims at a round for each so many vertices
@@ -52,9 +53,9 @@ def _run(
     race: Race, degree: np.ndarray, volume: np.ndarray, first: int, last: int, penalty: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The label and the round of each vertex of one stage. `volume` is the labels' so far."""
-    n, size = len(degree), last - first
+    n, size, total = len(degree), last - first, degree.sum()
     classes, typical = _classes(degree[first:last])
-    epochs = np.clip(EPOCH_EDGES / degree.sum() * 2, EPOCHS / 3, min(EPOCHS, math.sqrt(4 * n)))
+    epochs = np.clip(EPOCH_EDGES / total * 2, EPOCHS / 3, min(EPOCHS, math.sqrt(4 * n)))
     rounds = int(np.clip(size / ROUND_VERTICES, *ROUNDS))
     pace = -math.log(len(volume) * (typical[classes] ** HUBS_FIRST).sum() * rounds)
     pace -= HEAD_START * (first > 0)
@@ -62,7 +63,9 @@ def _run(
     while done < size:
         progress = ((first + done) / n) ** (1 / SLOW_START) + 1 / epochs
         quota = int(np.clip(n * progress**SLOW_START - first - done, 1, size - done))
-        prior = HUBS_FIRST * np.log(typical) - np.minimum(penalty * typical * volume, 1e4)
+        # Near the end no label can swallow another, and those who wait are smaller than they seem.
+        fading = min((1 - volume.sum() / total) / LAST_VOLUME, 1) ** 2
+        prior = HUBS_FIRST * np.log(typical) - np.minimum(fading * penalty * typical * volume, 1e4)
         prior += SIZE_PRIOR * np.log(0.2 + volume / (volume.mean() + 1))
         waiting = np.bincount(classes[time == 0], minlength=len(typical)) > 0
         # Once every waiting vertex is held back by its prior, the clock need not wait for it.
