@@ -30,7 +30,7 @@ class Correlation:
     the bit at the two ends and c is its entry in `centres`. None if unmeasured."""
 
     assortativity_error: np.ndarray | None = None
-    """The standard error of each."""
+    """The standard error of each, or 1 for a bit that was left out."""
 
     centres: np.ndarray | None = None
 

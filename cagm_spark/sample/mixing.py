@@ -272,7 +272,7 @@ class Mixing:
         t.gap[:size] += unrelated + scale * self.wanted
         errors, deviation = self.targets.errors, np.sqrt(np.maximum(scale[DEGREE_FEATURES:], 0))
         # The bits together count as much as the degrees, and common ones the most. So do scores.
-        parts = np.split(deviation, [len(self.shares)])
+        parts = np.split(deviation * (errors[DEGREE_FEATURES:] < 1), [len(self.shares)])
         weight = np.hstack([np.ones(DEGREE_FEATURES), *(2 * x / (x.sum() + 1e-9) for x in parts)])
         near = np.maximum(scale * np.hypot(TOLERANCE, WORTHLESS * np.minimum(errors, 1)), 1)
         t.cost[:size] = weight * (errors < 1) / near**2

@@ -53,6 +53,19 @@ def test_only_the_pairs_that_stand_out_from_the_noise_are_asked(office, epsilon,
     assert (len(found.pairs) if found else 0) == pairs
 
 
+@pytest.mark.parametrize("columns", [1, 2])
+@pytest.mark.parametrize(("epsilon", "measured"), [(4, False), (400, True)])
+def test_bins_that_noise_would_hide_are_left_to_their_score(office, columns, epsilon, measured):
+    schema = Schema(SCHEMA.columns[:columns])
+    bits = office[1][:, : schema.width]
+    graph = in_memory(office[0], pack(bits), schema, numbers={"age": bits.argmax(1) + 0.5})
+    model = fit_model(graph, FitOptions(epsilon), np.ones(N, int))
+    known = model.correlation.assortativity_error < 1
+    assert known.tolist() == [measured] * (BINS + 1) + [True] * (columns - 1)
+    assert model.correlation.by_score is not None
+    assert len(local.sample(model)[0]) == pytest.approx(len(office[0]), rel=0.1)
+
+
 def test_a_score_that_kernels_would_read_out_of_bounds_is_refused(office):
     model = fit_model(office[2], FitOptions(None), np.ones(N, int))
     wrong = replace(model.correlation.by_score, pairs=model.correlation.by_score.pairs + 1)

@@ -34,7 +34,9 @@ USUAL_FLAGS = 2  # set on a vertex; assumed until they are measured
 # The noise on a mean product. It is this over c (1 - c) on the assortativity of a share c.
 WANTED_ERROR, USELESS_ERROR = 0.0003, 0.012
 USELESS_FOR_RARE = 0.03  # that on an assortativity, where binary attributes are many and so rare
-SCORE_SHARE = Fraction(1, 3)  # of both budgets, where mixing by score can be measured
+USELESS_FOR_BINS = 0.003  # that on a mean product, for the bins of a number
+SCORE_SHARE, SCORES_ALONE = Fraction(1, 3), Fraction(9, 10)
+"""Of both budgets, where mixing by score can be measured: beside some bits, and beside none."""
 KEPT_ONES = 0.8  # the Hamming bound keeps at least this share of the binary attributes
 CHUNK = 1 << 16
 
@@ -141,6 +143,24 @@ def _end_shares(structure: Structure, attributes: Attributes, cap: float, flags:
     return shares + slope * (sums - shares * score.sum()) / max(strength.sum(), 1e-9)
 
 
+def _bit_query(query: BitProducts, budget: MixingBudget, numbers: np.ndarray) -> BitProducts:
+    """With the largest cap at which attributes cost no more noise than edges do.
+
+    A sample that chased the noise on each bin of a number would make up links between columns. So
+    where that noise is large, numbers are left to their scores, which also spares the other bits.
+    """
+
+    def capped(query: BitProducts) -> BitProducts:
+        moves = replace(query, cap=1).sensitivity
+        cap = moves.edge / budget.edge * budget.attribute / moves.attribute
+        return replace(query, cap=max(int(cap), 1))
+
+    query = capped(query)
+    noise = deviation(budget.scale(query, 1 - SCORE_SHARE), _total_weight(numbers, query.cap))
+    query = replace(query, numbers=noise <= USELESS_FOR_BINS)
+    return capped(query) if query.measured.any() else query
+
+
 def noisy_mixing(
     correlation: Correlation,
     schema: Schema,
@@ -155,25 +175,28 @@ def noisy_mixing(
     flags = int(flag_bits(schema).sum())
     shares = _end_shares(structure, attributes, float(budget.attribute / budget.edge), flags)
     centres = _centres(shares)
-    # The largest cap at which attributes cost no more noise than edges do.
-    moves = BitProducts(schema, centres, 1, bound, len(degree)).sensitivity
-    cap = max(int(moves.edge / budget.edge * budget.attribute / moves.attribute), 1)
-    query = BitProducts(schema, centres, cap, bound, len(degree))
-    expected = _total_weight(np.bincount(degree), cap)
+    numbers = np.bincount(degree)
+    query = _bit_query(BitProducts(schema, centres, 1, bound, len(degree)), budget, numbers)
+    expected = _total_weight(numbers, query.cap)
+    for_scores = SCORE_SHARE if query.measured.any() else SCORES_ALONE
 
     def noise(scored: CountQuery) -> float:
-        return deviation(budget.scale(scored, SCORE_SHARE), expected)
+        return deviation(budget.scale(scored, for_scores), expected)
 
-    scored = score_query(schema, shares, cap, len(degree), noise)
-    scale = budget.scale(query, 1 - SCORE_SHARE * bool(scored))
+    scored = score_query(schema, shares, query.cap, len(degree), noise)
+    scale = budget.scale(query, 1 - for_scores * bool(scored))
     noisy, variance = _asked(curator, query, scale) / EDGE_UNIT, laplace_variance(scale)
     variance /= EDGE_UNIT**2
     doubt = (0.15 * expected) ** 2  # degree assortativity moves the total weight by about so much
     gain = doubt / (doubt + variance * WEIGHT_DIVISOR**2 + 1e-12)
     weight = expected + gain * (noisy[-1] * WEIGHT_DIVISOR - expected)
     if scored:
-        sums = _asked(curator, scored, budget.scale(scored, SCORE_SHARE))
+        sums = _asked(curator, scored, budget.scale(scored, for_scores))
         by_score = score_mixing(scored, sums, weight, noise(scored))
         correlation = replace(correlation, by_score=by_score)
-    estimates = bit_assortativity(noisy[:-1], _scale(query, weight), variables(schema), variance)
-    return _measured(correlation, query, *estimates)
+    values, errors = np.zeros(schema.width), np.ones(schema.width)
+    if len(at := np.flatnonzero(query.measured)):
+        variable = np.unique(variables(schema)[at], return_inverse=True)[1]
+        sizes = _scale(query, weight)[at]
+        values[at], errors[at] = bit_assortativity(noisy[at], sizes, variable, variance)
+    return _measured(correlation, query, values, errors)

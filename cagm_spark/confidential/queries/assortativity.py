@@ -104,18 +104,28 @@ class BitProducts(CountQuery):
     cap: int
     hamming_bound: int
     vertices: int
+    numbers: bool = True
+    """Whether the bins of numbers and dates are measured. If not, their sums are 0."""
     name = "mixing by column"
+
+    @property
+    def measured(self) -> np.ndarray:
+        """By bit."""
+        columns = self.schema.columns
+        wanted = np.array([self.numbers or c.kind != "number" for c in columns], bool)
+        return wanted.repeat([c.width for c in columns])
 
     @property
     def sensitivity(self) -> Sensitivity:
         if self.cap < 1:
             raise ValueError("without a degree cap, the products have no bounded sensitivity")
-        centres = [Fraction(int(centre), BIT_UNIT) for centre in self.centres]
+        centres = [Fraction(int(centre), BIT_UNIT) for centre in self.centres * self.measured]
         if not all(0 <= centre <= 1 for centre in centres):
             raise ValueError("a centre must lie between 0 and 1")
-        bound, cells = self.hamming_bound, len(centres) + 1
+        held = most_ones(self.schema, self.numbers)
+        bound, cells = min(self.hamming_bound, held), len(centres) + 1
         change = bound + sum(sorted(centres, reverse=True)[: 2 * bound])
-        if bound >= most_ones(self.schema):
+        if self.hamming_bound >= most_ones(self.schema):
             change = min(change, self._unclipped_change(centres))
         mass = bound + sum(centre**2 for centre in centres) + Fraction(1, WEIGHT_DIVISOR)
         return Sensitivity(
@@ -126,10 +136,10 @@ class BitProducts(CountQuery):
     def _unclipped_change(self, centres: list[Fraction]) -> Fraction:
         change = Fraction(0)
         for column, span in self.schema.spans():
-            if column.exclusive:
-                rising = sorted(
-                    centres[span]
-                )  # a neighbour holds one of the two values, or neither
+            if column.kind == "number" and not self.numbers:
+                continue
+            if column.exclusive:  # a neighbour holds one of the two values, or neither
+                rising = sorted(centres[span])
                 change += max(1 + rising[-1] - rising[0], sum(rising[-2:]))
             else:
                 change += sum(max(centre, 1 - centre) for centre in centres[span])
@@ -154,9 +164,10 @@ class BitProducts(CountQuery):
         both, either, total = sum(parts, np.zeros(shape, object))[:, : self.schema.width]
         centres = self.centres.astype(object)
         products = (both - centres * either + centres**2 * total[0]) // BIT_UNIT**2
-        return np.array([*products, total[0] // WEIGHT_DIVISOR], np.int64)
+        return np.array([*products * self.measured, total[0] // WEIGHT_DIVISOR], np.int64)
 
 
-def most_ones(schema: Schema) -> int:
-    """The largest Hamming weight that a vertex can have."""
-    return sum(1 if column.exclusive else column.width for column in schema.columns)
+def most_ones(schema: Schema, numbers: bool = True) -> int:
+    """The most bits that a vertex can have set, with or without those of its numbers."""
+    columns = (c for c in schema.columns if numbers or c.kind != "number")
+    return sum(1 if column.exclusive else column.width for column in columns)

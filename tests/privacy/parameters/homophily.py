@@ -16,6 +16,7 @@ def parameters(community, schema, cap, rng):
         "DegreeProducts.scores": np.sort(rng.integers(-50, 50, (cap + 2, 2)), 0),
         "BitProducts.centres": rng.integers(BIT_UNIT // cap + 1, size=schema.width),
         "BitProducts.hamming_bound": (4, 1, 2)[cap % 3],
+        "BitProducts.numbers": cap not in (1, 5, 6),
         "vertices": len(community),
         "ScoreProducts.scores": Scores(
             np.array([[0, 0, -127], [1, 0, 90], [3, 1, 127]]), np.array([0, -20 * cap])
