@@ -21,10 +21,10 @@ def _model(
     """The saved model, fitted first if need be. A first try and a retry sample the same bytes."""
     run.arrays_only = run.settings.fit_options().epsilon is not None
     if sample is None:
-        fitted = fitting.fit_into(run, folder, frames)
+        fitted = bool(fitting.fit_into(run, folder, frames))
     else:
         ready = partial(sampling.need_shared, run, folder, sample)
-        fitted = fitting.fit_into(run, folder, frames, ready, sample=sample)
+        fitted = bool(fitting.fit_into(run, folder, frames, ready, sample=sample))
     model = sampling.load_model(folder.storage, folder.child(MODEL))
     if not (fitted or model.private):
         log.warning("NOT PRIVATE: %s was fitted without noise. Do not publish it", folder.path)

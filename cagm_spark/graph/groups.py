@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -9,7 +10,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+TILE_EDGES = 8_000_000  # the most edges, on average, in a tile
+GROUP_VERTICES = 8_000_000  # the most vertices, on average, in a group
+SMALL_TILE_EDGES = 400_000  # tiles are not cut finer than this merely to keep cores busy
 DENSE = 8  # ids are looked up in a table if it has at most so many entries for each lookup
+
+
+def group_count(vertices: int, edges: int, cores: int) -> int:
+    """How many groups to hash the vertices into. Sums over the tiles do not depend on it."""
+    for_memory = max(math.sqrt(2 * edges / TILE_EDGES), vertices / GROUP_VERTICES)
+    for_cores = min(math.sqrt(4 * cores), math.sqrt(2 * edges / SMALL_TILE_EDGES))
+    return max(1, math.ceil(max(for_memory, for_cores)))
 
 
 def group_of(ids: pa.Array, groups: int) -> np.ndarray:

@@ -17,27 +17,18 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cagm_spark.graph.chunks import sums_by
 from cagm_spark.runtime.spark import blocks
 from cagm_spark.runtime.spark.background import Background
 from cagm_spark.runtime.spark.blocks import Block, Item
 from cagm_spark.runtime.spark.broadcast import broadcast, can_broadcast
 
-TILE_EDGES = 8_000_000  # the most edges, on average, in a tile
-GROUP_VERTICES = 2_000_000  # the most vertices, on average, in a group
-SMALL_TILE_EDGES = 400_000  # tiles are not cut finer than this merely to keep cores busy
 INLINE_BYTES = 16 << 20  # vertex values up to this size travel with the task itself
 DIRECT_GROUPS = 3  # with more groups, per-vertex sums are merged in Spark before the driver
 
 Task = Callable[[int, Iterator[Block]], Iterable[Item]]
 Cells = tuple[np.ndarray, np.ndarray]
 """A sparse vector: positions, and the amounts at them."""
-
-
-def group_count(vertices: int, edges: int, cores: int) -> int:
-    """How many groups to hash the vertices into. Sums over the tiles do not depend on it."""
-    for_memory = max(math.sqrt(2 * edges / TILE_EDGES), vertices / GROUP_VERTICES)
-    for_cores = min(math.sqrt(4 * cores), math.sqrt(2 * edges / SMALL_TILE_EDGES))
-    return max(1, math.ceil(max(for_memory, for_cores)))
 
 
 def tile_key(i: np.ndarray | int, j: np.ndarray | int) -> np.ndarray:
@@ -52,7 +43,7 @@ def tile_groups(key: int) -> tuple[int, int]:
 
 def split_by(keys: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     """Each key that occurs, with its positions in rising order."""
-    counts = np.bincount(keys)
+    counts = sums_by(keys)
     narrow = keys.astype(np.uint16) if len(counts) <= 1 << 16 else keys  # gets a radix sort
     order, ends = np.argsort(narrow, kind="stable"), np.cumsum(counts)
     for key in np.flatnonzero(counts):
@@ -118,6 +109,8 @@ class Tiles:
 
     @cached_property
     def degrees(self) -> np.ndarray:
+        """Unlike the sums of `sum_by_vertex` these are dense, so they travel a byte a vertex."""
+
         def count(key: int, tile: Tile) -> Iterator[Item]:
             for group, ends in zip(tile_groups(key), (tile.u, tile.v), strict=True):
                 yield group, key, {"degree": narrow(np.bincount(ends))}
@@ -140,9 +133,9 @@ class Tiles:
     def edge_count(self) -> int:
         return int(self.degrees.sum()) // 2
 
-    def slices(self, values: Block) -> list[Block]:
+    def slices(self, values: Block) -> Iterator[Block]:
         """Each group's part of the per-vertex arrays."""
-        return [{name: array.take(at, 0) for name, array in values.items()} for at in self.members]
+        return ({name: array.take(at, 0) for name, array in values.items()} for at in self.members)
 
     def row_keys(self, group: str) -> str:
         """SQL for the keys of all the tiles that touch the group given by an SQL expression."""
@@ -154,7 +147,7 @@ class Tiles:
         spark, slices = self.data.sparkSession, self.slices(values)
         inline = sum(array.nbytes for array in values.values()) <= INLINE_BYTES
         if inline or can_broadcast(spark):
-            side = slices.__getitem__ if inline else broadcast(spark, slices)
+            side = list(slices).__getitem__ if inline else broadcast(spark, slices)
 
             def in_place(key: int, parts: Iterator[Block]) -> Iterable[Item]:
                 (edges,), (i, j) = parts, tile_groups(key)

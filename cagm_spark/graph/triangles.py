@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cagm_spark.graph.local import LocalTiles
+from cagm_spark.graph.tile_rows import with_rows
 from cagm_spark.graph.tiles import Tiles, cells_block, tile_groups
 from cagm_spark.graph.wedges import DegreeBins, adjacency, close_wedges
 from cagm_spark.runtime.spark import blocks
@@ -110,37 +110,6 @@ def _count_tile(
             yield v_group, key, cells_block(count.v, count.common)
 
 
-def _with_rows(tiles: Tiles, slices: list[Block]) -> DataFrame:
-    """Each tile's key has the tile, its groups' values, and then each group's tiles and values."""
-    groups = len(tiles.members)
-    values = blocks.scatter(
-        tiles.data.sparkSession, ((0, g, {**s, "group": g}) for g, s in enumerate(slices))
-    )
-
-    def to(keys: str, rank: str) -> str:
-        return f"transform({keys}, t -> named_struct('key', t, 'rank', {rank}))"
-
-    high = "cast(floor((sqrt(8 * key + 1) - 1) / 2) as int)"
-    edges = tiles.data.selectExpr("*", f"{high} as j").selectExpr(
-        "*", "cast(key - j * (j + 1) div 2 as int) as i"
-    )
-    row_i, row_j = (f"array_remove({tiles.row_keys(g)}, key)" for g in "ij")
-    edge_routes = (
-        to("array(key)", f"{-groups - 1}"),
-        to(row_i, "2 * j"),
-        f"filter({to(row_j, '2 * i')}, t -> i != j)",
-    )
-    value_routes = (
-        to(tiles.row_keys("rank"), f"rank - {groups}"),
-        to(f"sequence(0, {tiles.tile_count - 1})", "2 * rank + 1"),
-    )
-    sent_edges, sent_values = (
-        frame.selectExpr(f"inline(concat({', '.join(routes)}))", "data")
-        for frame, routes in ((edges, edge_routes), (values, value_routes))
-    )
-    return sent_edges.unionByName(sent_values)
-
-
 def count_triangles(
     tiles: Tiles,
     community: np.ndarray | None = None,
@@ -152,7 +121,7 @@ def count_triangles(
     """Every triangle statistic in one job. A subgraph's clustering may go by given `degrees`."""
     n, degrees = tiles.vertex_count, tiles.degrees if degrees is None else degrees
     label = np.zeros(n, np.int32) if community is None else community.astype(np.int32)
-    slices = tiles.slices({"label": label, "degree": degrees.astype(np.int32)})
+    slices = list(tiles.slices({"label": label, "degree": degrees.astype(np.int32)}))
 
     def task(key: int, parts: Iterator[Block]) -> Iterator[Item]:
         return _count_tile(key, parts, per_vertex, bins)
@@ -166,7 +135,7 @@ def count_triangles(
         for vertex, _, amount in tiles.gather_cells(cells, 1):
             corners[vertex] += amount
     else:
-        results = tiles.regroup(_with_rows(tiles, slices), tiles.tile_count, task)
+        results = tiles.regroup(with_rows(tiles, slices), tiles.tile_count, task)
         try:
             if per_vertex:
                 sums = blocks.cached(results).where(F.col("key") != TOTALS)

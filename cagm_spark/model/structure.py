@@ -59,11 +59,11 @@ class Structure:
 
     @property
     def degree(self) -> np.ndarray:
-        return self.intra.astype(np.int64) + self.inter
+        return np.add(self.intra, self.inter, dtype=np.int64)
 
     @property
     def edge_count(self) -> int:
-        return int(self.degree.sum()) // 2
+        return int(self.intra.sum(dtype=np.int64) + self.inter.sum(dtype=np.int64)) // 2
 
     @property
     def community_count(self) -> int:

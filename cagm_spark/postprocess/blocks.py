@@ -5,33 +5,25 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse
 
+from cagm_spark.graph.chunks import mapped, sums_by
 from cagm_spark.graph.louvain import louvain
-from cagm_spark.graph.tiles import narrow
-from cagm_spark.postprocess.degrees import falling_order
-
-
-def joining_order(time: np.ndarray, degree: np.ndarray) -> np.ndarray:
-    """By joining time, and then by falling degree."""
-    order = falling_order(degree)
-    return order[np.argsort(narrow(time)[order], kind="stable")]
+from cagm_spark.graph.ordering import cut_evenly, order_within
 
 
 def time_blocks(label: np.ndarray, time: np.ndarray, degree: np.ndarray, count: int) -> np.ndarray:
     """Cut each label by joining time into blocks of equal volume, about `count` in all.
 
     A label spreads through one real community after another, and its late joiners had the least
-    evidence, so vertices that joined together are more alike than the label as a whole.
+    evidence, so vertices that joined together are more alike than the label as a whole. Those of
+    one round keep their order.
     """
-    order = joining_order(time, degree)
-    order = order[np.argsort(narrow(label)[order], kind="stable")]  # a radix sort
-    weight, own = degree[order], label[order]
-    volume = np.bincount(own, weight)
+    volume, rounds = sums_by(label, degree), np.int64(time.max(initial=0)) + 1
     parts = np.maximum(np.rint(volume * count / volume.sum()), 1).astype(np.int64)
-    within = (np.cumsum(weight) - weight / 2 - (np.cumsum(volume) - volume)[own]) / volume[own]
-    cut = (np.cumsum(parts) - parts)[own] + (within * parts[own]).astype(np.int64)
-    block = np.empty(len(label), np.int32)
-    block[order] = np.cumsum(np.diff(cut, prepend=cut[0]) > 0)
-    return block
+    kind = np.min_scalar_type(len(volume) * rounds).type
+    order = order_within(mapped(lambda a, b: a.astype(np.int64) * rounds + b, kind, label, time))
+    block = cut_evenly(label, order, degree, parts)
+    del order
+    return (np.cumsum(sums_by(block) > 0, dtype=np.int32) - 1)[block]
 
 
 def merge_blocks(stubs: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from cagm_spark.graph.chunks import mapped
 from cagm_spark.model.shape import SMALL_DEGREE, beyond_cliques
 from cagm_spark.postprocess.pair_counts import balanced
 
@@ -44,7 +45,7 @@ def firmness(degree: np.ndarray, clustering: float) -> float:
 
 def free_stubs(degree: np.ndarray, firm: float) -> np.ndarray:
     """How many of a vertex's stubs are free to leave its community."""
-    return np.maximum(degree.astype(np.float32) - np.float32(ANCHORS * firm), 0)
+    return mapped(lambda d: np.maximum(d - ANCHORS * firm, 0), np.float32, degree)
 
 
 def at_home(stubs: np.ndarray, community: np.ndarray, least: np.ndarray) -> np.ndarray:

@@ -9,15 +9,27 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.optimize
 import scipy.special
 
+from cagm_spark.graph.chunks import mapped
+from cagm_spark.graph.ordering import falling_order, placed
+
 BIN_GROWTH = 1.2  # each degree bin ends so many times higher than the last
 GRID = 1000  # the most noisy degrees at which the posterior is worked out
 BENDING = 3.0  # how much the log-density is expected to bend, against log-degree
+
+
+class Posterior(NamedTuple):
+    level: np.ndarray
+    """Each vertex's place among the distinct noisy degrees."""
+    mean: np.ndarray
+    variance: np.ndarray
+    """Of the true degree, by level."""
 
 
 @dataclass(frozen=True)
@@ -34,43 +46,26 @@ class NoisyDegrees:
         return laplace_variance(self.scale)
 
     @cached_property
-    def posterior(self) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and variance of each vertex's degree, with the sequence as the prior.
+    def posterior(self) -> Posterior:
+        """What is known of each vertex's degree, with the sequence as the prior.
 
         Where the noise is wider than the degrees, a noisy degree says far less than it seems to.
         """
         values, numbers = np.unique(self.sequence, return_counts=True)
-        seen, at = np.unique(self.estimate, return_inverse=True)
+        seen = np.unique(self.estimate)
         grid = seen[np.unique(np.linspace(0, len(seen) - 1, GRID).astype(int))]
         weights = np.log(numbers) - np.abs(grid[:, None] - values) / self.scale
         weights = scipy.special.softmax(weights, axis=1)
         mean = weights @ values
         spread = (weights * np.square(values - mean[:, None])).sum(1)
         mean = np.interp(seen, grid, mean) + 1e-6 * np.arange(len(seen)) / len(seen)  # no new ties
-        return mean[at], np.interp(seen, grid, spread)[at]
+        level = mapped(seen.searchsorted, np.min_scalar_type(len(seen)).type, self.estimate)
+        return Posterior(level, mean, np.interp(seen, grid, spread))
 
     def assigned(self, evidence: np.ndarray | None = None) -> np.ndarray:
         """The sequence, handed out by noisy evidence. The true order is confidential."""
-        degrees = np.empty(len(self.sequence), np.int64)
-        degrees[falling_order(self.estimate if evidence is None else evidence)] = self.sequence
-        return degrees
-
-
-@lru_cache(1)
-def _shuffle(count: int) -> np.ndarray:
-    return np.random.default_rng(0).permutation(np.arange(count, dtype=np.int32))
-
-
-def falling_order(values: np.ndarray) -> np.ndarray:
-    """Ties are broken by a fixed shuffle, since ids often follow the communities.
-
-    A value's last binary digits give way to its position, as one sort of integers is the fastest.
-    """
-    shuffled, low = _shuffle(len(values)), len(values).bit_length()
-    keys = (0.0 - values.take(shuffled).astype(np.float64)).view(np.int64)
-    keys = (keys ^ (keys >> 63 & np.iinfo(np.int64).max)) >> low << low | np.arange(len(values))
-    keys.sort()
-    return shuffled.take(keys & (1 << low) - 1)
+        order = falling_order(self.estimate if evidence is None else evidence)
+        return placed(order, self.sequence.astype(np.int32))
 
 
 def laplace_variance(scale: float | Fraction) -> float:

@@ -4,33 +4,42 @@ from __future__ import annotations
 
 import numpy as np
 
-from cagm_spark.graph.tiles import narrow, split_by
+from cagm_spark.graph.chunks import mapped, sums_by
+from cagm_spark.graph.tiles import split_by
 
 
-def _excess(falling: np.ndarray) -> np.ndarray:
+def _largest(numbers: np.ndarray, count: int) -> np.ndarray:
+    """So many of the degrees, falling, given how many vertices have each."""
+    taken = np.diff(np.minimum(np.cumsum(numbers[::-1]), count), prepend=0)
+    return np.repeat(np.arange(len(numbers))[::-1], taken)
+
+
+def _excess(numbers: np.ndarray) -> np.ndarray:
     """By how much each Erdős–Gallai inequality fails. Only the first few can."""
-    k = np.arange(1, 1 + np.count_nonzero(falling >= np.arange(len(falling))))
-    sums = np.r_[0, np.cumsum(falling)]
-    large = np.maximum(np.searchsorted(-falling, -k, "right"), k)
-    return sums[k] - k * (k - 1) - k * (large - k) - (sums[-1] - sums[large])
+    reaching = np.cumsum(np.r_[numbers, 0][::-1])[::-1]
+    k = np.arange(1, 1 + np.count_nonzero(reaching > np.arange(len(reaching))))
+    among_the_first = k * k - np.maximum(k - reaching[k], 0)
+    others = np.cumsum(reaching[k]) - among_the_first  # the sum of their degrees, capped at k
+    return np.cumsum(_largest(numbers, len(k))) - k * (k - 1) - others
 
 
 def graphical(degrees: np.ndarray) -> np.ndarray:
     """Lower the largest degrees until some simple graph has them all."""
-    order = np.argsort(narrow(degrees.max(initial=0) - degrees), kind="stable")  # a radix sort
-    falling = np.clip(degrees[order].astype(np.int64), 0, max(len(degrees) - 1, 0))
+    result = np.clip(degrees, 0, max(len(degrees) - 1, 0))
+    numbers = given = sums_by(result, size=1)
     while True:
-        excess = _excess(falling)
+        excess, k, step = _excess(numbers), 1, 1
         if excess.max(initial=0) > 0:
             k = int((excess / np.arange(1, len(excess) + 1)).argmax()) + 1
-            falling[:k] -= np.minimum(falling[:k], max(1, excess[k - 1] // k))
-        elif falling.sum() % 2:
-            falling[0] -= 1
-        else:
+            step = max(1, excess[k - 1] // k)
+        elif not numbers[1::2].sum() % 2:
             break
-        falling[::-1].sort()
-    result = np.empty_like(falling)
-    result[order] = falling
+        head = _largest(numbers, k)
+        lowered = np.bincount(np.maximum(head - step, 0), minlength=len(numbers))
+        numbers = numbers + lowered - np.bincount(head, minlength=len(numbers))
+    if np.any(numbers != given):
+        at = np.flatnonzero(result > np.argmax(numbers != given))
+        result[at[np.argsort(-degrees[at], kind="stable")]] = _largest(numbers, len(at))
     return result
 
 
@@ -38,15 +47,20 @@ def graphical_split(
     degree: np.ndarray, intra: np.ndarray, community: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Intra and inter degrees. What one side cannot hold goes to the other, as far as it can."""
-    outside = len(degree) - np.bincount(community)[community]
-    intra = np.maximum(intra, degree - outside)
+    outside = len(degree) - sums_by(community)
+    intra = mapped(
+        lambda x, d, c: np.maximum(x, d - outside[c]), np.int32, intra, degree, community
+    )
     for _, members in split_by(community):
         intra[members] = graphical(intra[members])
-    inter = np.clip(degree - intra, 0, outside)
-    stubs = np.bincount(community, inter, 1)
+        del members
+    inter = mapped(
+        lambda x, d, c: np.clip(d - x, 0, outside[c]), np.int32, intra, degree, community
+    )
+    stubs = sums_by(community, inter, 1)
     if (surplus := int(2 * stubs.max() - stubs.sum())) > 0:  # more than the others can take up
         members = np.flatnonzero(community == stubs.argmax())
         moved = np.diff(np.cumsum(inter[members]) * surplus // int(stubs.max()), prepend=0)
         inter[members] -= moved
         intra[members] = graphical(intra[members] + moved)
-    return intra.astype(np.int32), graphical(inter).astype(np.int32)
+    return intra, graphical(inter)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy.special
 
-from cagm_spark.graph.tiles import narrow
-from cagm_spark.postprocess.degrees import NoisyDegrees, falling_order
+from cagm_spark.graph.chunks import mapped, sums_by
+from cagm_spark.graph.ordering import falling_order, order_within, running
+from cagm_spark.postprocess.degrees import NoisyDegrees
 
 MOST_POOLS = 20_000
 SHARE_SPREAD = 0.2  # how much vertices of one community differ in their share of intra edges
@@ -22,18 +22,23 @@ def block_degrees(
     A vertex's posterior mean is shifted, in proportion to its posterior variance, by an amount
     that its block shares. `variance` is that of the noise on a volume.
     """
-    mean, spread = degrees.posterior
-    room, size = np.bincount(block, spread) + 1e-9, np.bincount(block)
+    level, mean, spread = degrees.posterior
+    room, size = sums_by(block, spread[level]) + 1e-9, sums_by(block)
     volume = volume * degrees.sequence.sum() / max(volume.sum(), 1e-9)
-    expected = np.bincount(block, mean)
+    expected = sums_by(block, mean[level])
     signal = max(np.square(volume - expected).sum() - variance * len(size), 0) * room / room.sum()
     wanted = expected + (volume - expected) * signal / (signal + variance)
     shift = (wanted - expected) / room
     # Ranks stretch a shift by as much as the sequence is wider than the posterior means.
-    step = np.sqrt((mean.var() + 1e-9) / (degrees.sequence.var() + 1e-9)).clip(0, 1)
+    scatter = np.cov(mean, fweights=sums_by(level), ddof=0)
+    step = np.sqrt((scatter + 1e-9) / (degrees.sequence.var() + 1e-9)).clip(0, 1)
+
+    def evidence(level: np.ndarray, block: np.ndarray) -> np.ndarray:
+        return mean[level] + shift[block] * spread[level]
+
     for _ in range(STEPS):
-        degree = degrees.assigned(mean + shift[block] * spread)
-        miss = wanted - np.bincount(block, degree)
+        degree = degrees.assigned(mapped(evidence, np.float32, level, block))
+        miss = wanted - sums_by(block, degree)
         if np.square(miss).mean() < np.square(CLOSE * wanted).mean():
             break
         shift += 0.7 * step * miss / room
@@ -44,19 +49,24 @@ def intra_degrees(
     share: np.ndarray, degree: np.ndarray, block: np.ndarray, wanted: np.ndarray
 ) -> np.ndarray:
     """Shift each block's shares to give it `wanted` intra stubs, and round without bias."""
-    logit = scipy.special.logit(np.clip(share, 1e-3, 1 - 1e-3))
-    for _ in range(STEPS):
-        share = scipy.special.expit(logit)
-        miss = wanted - np.bincount(block, degree * share, len(wanted))
-        if np.abs(miss).max() < 0.5:
+    against = np.ones(len(wanted), np.float32)  # the factor on each block's odds of an inter stub
+
+    def shifted(share: np.ndarray, degree: np.ndarray, block: np.ndarray) -> np.ndarray:
+        share = np.clip(share, 1e-3, 1 - 1e-3)
+        return degree * share / (share + (1 - share) * against[block])
+
+    for step in range(STEPS + 1):
+        stubs = mapped(shifted, np.float32, share, degree, block)
+        miss = wanted - sums_by(block, stubs, len(wanted))
+        if np.abs(miss).max() < 0.5 or step == STEPS:
             break
-        slope = np.bincount(block, degree * share * (1 - share), len(wanted))
-        logit += np.clip(miss / (slope + 1e-9), -2, 2)[block]
-    order = np.argsort(narrow(block), kind="stable")  # a radix sort
-    intra = np.empty(len(degree), np.int64)
-    running = np.cumsum((degree * scipy.special.expit(logit))[order])
-    intra[order] = np.diff(np.rint(running), prepend=0)
-    return np.minimum(intra, degree)
+        slope = mapped(lambda x, d: x * (1 - x / np.maximum(d, 1)), np.float32, stubs, degree)
+        against /= np.exp(np.clip(miss / (sums_by(block, slope, len(wanted)) + 1e-9), -2, 2))
+        del slope
+    intra, given = np.empty(len(degree), np.int32), 0.0
+    for at, through in running(order_within(block), stubs):
+        intra[at], given = np.diff(np.rint(through), prepend=given), np.rint(through[-1])
+    return np.minimum(intra, degree, out=intra)
 
 
 def pools(degree: np.ndarray, community: np.ndarray, least_volume: float) -> np.ndarray:

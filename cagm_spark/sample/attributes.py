@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from cagm_spark.graph.chunks import chunks
+from cagm_spark.graph.ordering import order_within
 from cagm_spark.model.attributes import clipping, pairs_among, variables, weight_bins
 from cagm_spark.model.cosine import flag_bits
 from cagm_spark.model.model import Model
 from cagm_spark.runtime import machine
 from cagm_spark.sample.annealing import Layout, Rows, Sums, sweep
-from cagm_spark.sample.primitives import new_state, order_within
+from cagm_spark.sample.primitives import new_state
 
 SWEEPS = 24
 SOFTNESS = (1.0, 1e-4)  # in the first and the last sweep, as a share of a sum's own variance
@@ -119,18 +121,23 @@ def sample_attributes(model: Model, rng: np.random.Generator) -> np.ndarray:
     out = np.zeros((n, model.schema.words), np.uint64)
     if not (n and width):
         return out
-    layout, order = _layout(model), rng.permutation(n)
+    layout, order = _layout(model), np.arange(n, dtype=np.int32)
+    rng.shuffle(order)
     size = int(np.clip(PILOT_BITS // width, *PILOT_ROWS))
     if n <= 2 * size:
         _anneal(model, layout, rows := _rows(model, order), new_state(rng))
         out[order] = rows.octets.view("<u8")
         return out
     # Anneal an even sample of the vertices, and start the others from their nearest in it.
-    kind = s.community.astype(np.int64) * (int(s.degree.max()) + 1) + s.degree
-    ranked, shuffle = order[order_within(kind[order])], rng.permutation(size)
+    kind = np.multiply(s.community, int(s.degree.max()) + 1, dtype=np.int64)
+    kind = (kind + s.degree)[order]
+    ranked, shuffle = order[order_within(kind)], rng.permutation(size)
     pilot = _rows(model, ranked[(2 * shuffle + 1) * n // (2 * size)])
     _anneal(model, layout, pilot, new_state(rng))
-    out[ranked] = pilot.octets.view("<u8")[np.argsort(shuffle)][np.arange(n) * size // n]
+    nearest = pilot.octets.view("<u8")[np.argsort(shuffle)]
+    for at in chunks(n):
+        out[ranked[at]] = nearest[np.arange(at.start, at.stop) * size // n]
+    del kind, ranked
 
     def redraw(some: np.ndarray, state: np.ndarray) -> None:
         rows = _rows(model, some)

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cagm_spark.graph.ordering import order_within
 from cagm_spark.runtime.jit import helper, lean_kernel
 from cagm_spark.sample import edge_set
 from cagm_spark.sample.joins import join, list_hosts
 from cagm_spark.sample.part import Part
-from cagm_spark.sample.primitives import new_state, order_within
+from cagm_spark.sample.primitives import new_state
 from cagm_spark.sample.quotas import reconciled, stubs_used
 from cagm_spark.sample.site import Cliques, Site, enter_quotas, link, pair_slot
 from cagm_spark.sample.triangle_plan import pairs_of

@@ -13,10 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from cagm_spark.graph.ordering import order_within
 from cagm_spark.model.arcs import CONTEXT_COUNT, CONTEXTS, EdgeAttributes, EdgeColumn, parents
 from cagm_spark.model.schema import Column
 from cagm_spark.runtime.jit import kernel
-from cagm_spark.sample.primitives import order_within, round_to_total
+from cagm_spark.sample.primitives import round_to_total
 
 TRIAL_PAIRS = 200_000  # enough to give any share to about 0.001
 FITTING_STEPS, RAKING_STEPS = 25, 50

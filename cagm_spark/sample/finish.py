@@ -55,17 +55,20 @@ def _one_colour(part: Block, edge_count: int) -> Block:
     return part | {"edges": some, "count": len(ends), "colours": colours}
 
 
+def _totals(edges: list[np.ndarray], s: Structure) -> np.ndarray:
+    """The `totals` of a few of the edges, in memory that does not grow with the vertices."""
+    some, ends = np.unique(np.concatenate(edges), return_inverse=True)
+    return totals(corners(ends.reshape(-1, 2), len(some)), s.intra[some] + s.inter[some])
+
+
 def _estimated(parts: list[Block], s: Structure, vectors: np.ndarray) -> tuple[Outcome, np.ndarray]:
     """The outcome so far, and how much of it lies inside shards.
 
     Shards know their own triangles. The others are estimated by counting among the edges of one
     colour (Pagh and Tsourakakis 2012).
     """
-    shards, degree = [part for part in parts if "reached" in part], s.degree
-    whole, inner = (
-        totals(corners(np.concatenate([x["edges"] for x in some]), len(degree)), degree)
-        for some in (parts, shards)
-    )
+    shards = [part for part in parts if "reached" in part]
+    whole, inner = (_totals([x["edges"] for x in some], s) for some in (parts, shards))
     inside = np.sum([part["reached"] for part in shards], 0)
     reached = inside + (whole - inner) * int(parts[0]["colours"]) ** 2
     return Outcome(_traded(shards, vectors), int(sum(x["count"] for x in parts)), reached), inside

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from cagm_spark.graph.ordering import order_within
 from cagm_spark.runtime.jit import helper, lean_kernel, prefetch
 from cagm_spark.sample import edge_set
 from cagm_spark.sample.cliques import Planted
 from cagm_spark.sample.mixing import Mixing, Tallies, expect, tally_swap
 from cagm_spark.sample.part import Part
-from cagm_spark.sample.primitives import below, new_state, order_within, wide
+from cagm_spark.sample.primitives import below, new_state, wide
 from cagm_spark.sample.quotas import classes
 
 RING_SPREAD = 0.003  # the deviation of a local stub from its vertex, in turns of the ring

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.optimize
 
+from cagm_spark.graph.ordering import order_within
 from cagm_spark.model.arcs import FLIPPED, MUTUAL, Directions, affinity, apportioned, proportions
 from cagm_spark.model.structure import Structure
 from cagm_spark.runtime.jit import helper, kernel, prefetch
-from cagm_spark.sample.primitives import below, new_state, order_within, wide
+from cagm_spark.sample.primitives import below, new_state, wide
 
 SIMILAR_DEGREES = 1.2  # vertices trade their splits within bins of degree that grow so fast
 HANDING_PASSES, PARTNERS_TRIED = 6, 6

@@ -29,7 +29,9 @@ class Part:
 
     @cached_property
     def block_start(self) -> np.ndarray:
-        return np.searchsorted(self.block, np.arange(len(self.community) + 1))
+        return np.searchsorted(
+            self.block, np.arange(len(self.community) + 1, dtype=self.block.dtype)
+        )
 
     def random_edges(self, rng: np.random.Generator) -> np.ndarray:
         """Independent draws from the degree-corrected block model, with loops and repeats."""
@@ -39,7 +41,9 @@ class Part:
             self.quotas[:, :2], round_to_total(counts * draws / max(counts.sum(), 1), rng), 0
         )
         between = np.not_equal(*self.community[ends].T)[:, None] * len(self.block)
-        running = np.r_[0, np.cumsum(self.stubs, dtype=np.int64)]
+        running = np.zeros(self.stubs.size + 1, np.int64)
+        running[1:] = self.stubs.ravel()
+        np.cumsum(running, out=running)
         low, high = (running[between + self.block_start[ends + step]] for step in (0, 1))
         stub = low + (rng.random(ends.shape) * (high - low)).astype(np.int64)
         return (np.searchsorted(running, stub, "right") - 1) % max(len(self.block), 1)

@@ -45,20 +45,6 @@ def round_to_total(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.diff(running, prepend=0).astype(np.int64)
 
 
-def order_within(group: np.ndarray, position: np.ndarray | None = None) -> np.ndarray:
-    """The order by group, then by a position in [0, 1). One sort of packed keys is the fastest."""
-    low, keys = max(len(group) - 1, 1).bit_length(), group.astype(np.int64)
-    if position is not None:
-        fine = min(62 - low - int(group.max(initial=0)).bit_length(), 24)
-        keys <<= fine
-        keys |= (position * ((1 << fine) - 1)).astype(np.int32)
-    keys <<= low
-    keys |= np.arange(len(group))
-    keys.sort()
-    keys &= (1 << low) - 1
-    return keys
-
-
 def running_within(group: np.ndarray, amount: np.ndarray) -> np.ndarray:
     """For entries in order of group, the sum of the amounts before each in its own group."""
     totals = np.bincount(group, amount).astype(amount.dtype)

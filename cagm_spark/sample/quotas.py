@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from cagm_spark.graph.ordering import order_within
 from cagm_spark.graph.tiles import merge_cells
-from cagm_spark.sample.primitives import order_within, round_to_total, running_within
+from cagm_spark.sample.primitives import round_to_total, running_within
 
 MOST_DRAWS = 1_000_000  # stubs beyond the rows are paired at random in at most about so many lots
 LATTICE = 8  # a pair of split blocks is spread over this many pairs of parts, for each part

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
 
+from cagm_spark.graph.chunks import chunks
 from cagm_spark.graph.wedges import adjacency
 from cagm_spark.model.shape import DEGREE_FEATURES
 from cagm_spark.sample import swaps
@@ -38,7 +39,8 @@ def corners(edges: np.ndarray, n: int) -> np.ndarray:
 
 def totals(triangles: np.ndarray, degree: np.ndarray) -> np.ndarray:
     """The triangles and the sum of local clustering, from the triangles at each vertex."""
-    return np.array([triangles.sum() / 3, (triangles / np.maximum(pairs_of(degree), 1)).sum()])
+    local = (triangles[at] / np.maximum(pairs_of(degree[at]), 1) for at in chunks(len(degree)))
+    return np.array([triangles.sum(dtype=float) / 3, sum(part.sum() for part in local)])
 
 
 def _ranges(keys: np.ndarray, of: np.ndarray) -> np.ndarray:

@@ -11,10 +11,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from cagm_spark.graph.ordering import order_within
 from cagm_spark.model.arcs import FLIPPED, IN, OUT, Directions, affinity, proportions
 from cagm_spark.model.structure import Structure
 from cagm_spark.sample import quotas
-from cagm_spark.sample.primitives import order_within, round_to_total, running_within
+from cagm_spark.sample.primitives import round_to_total, running_within
 from cagm_spark.sample.shards import ordered_blocks
 
 FINE, COARSE = (-0.99, -0.5, 0.5, 0.99), (-0.5, 0.5)

@@ -12,6 +12,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cagm_spark.graph.chunks import mapped, sums_by
+from cagm_spark.graph.ordering import cut_evenly, order_within
 from cagm_spark.graph.tiles import merge_cells, split_by
 from cagm_spark.model.model import Model, Structure
 from cagm_spark.model.shape import SMALL_DEGREE, beyond_cliques
@@ -20,7 +22,7 @@ from cagm_spark.sample import quotas
 from cagm_spark.sample.mixing import Mixing, settled
 from cagm_spark.sample.parameters import SamplerParameters
 from cagm_spark.sample.part import Part
-from cagm_spark.sample.primitives import order_within, running_within
+from cagm_spark.sample.primitives import running_within
 from cagm_spark.sample.rewire import totals
 from cagm_spark.sample.triangle_plan import pairs_of, plan_triangles
 
@@ -60,7 +62,7 @@ def ordered_blocks(s: Structure) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _supply(s: Structure, block: np.ndarray, count: int) -> np.ndarray:
-    return np.concatenate([np.bincount(block, x, count) for x in (s.intra, s.inter)]).astype(int)
+    return np.concatenate([sums_by(block, x, count) for x in (s.intra, s.inter)]).astype(int)
 
 
 def _grouped(pairs: np.ndarray, volume: np.ndarray) -> np.ndarray:
@@ -91,7 +93,7 @@ def _grouped(pairs: np.ndarray, volume: np.ndarray) -> np.ndarray:
 
 def _isolated(s: Structure, rng: np.random.Generator) -> np.ndarray:
     """Which vertices are to be the ends of isolated edges."""
-    leaves = np.flatnonzero((s.intra == 1) & (s.inter == 0))
+    leaves = np.flatnonzero((s.intra == 1) & (s.inter == 0) & (s.lone_edges > 0))
     # No label reaches an isolated edge from outside, so most are among the unassigned vertices, and
     # every community gets about as many.
     home, isolated = s.community[leaves], np.zeros(len(s.community), bool)
@@ -109,55 +111,59 @@ def _stubs(
     But a vertex whose neighbours all know each other has them in one place, at home or away.
     Where such vertices are much of the graph, pooling would cut it into pieces.
     """
-    degree, inter = s.degree, s.inter.astype(np.int64)
+    stubs = np.array([s.intra, s.inter], np.int32)
+
+    def in_a_clique(intra: np.ndarray, inter: np.ndarray, planned: np.ndarray) -> np.ndarray:
+        small = intra + inter <= SMALL_DEGREE
+        return small & (rng.random(len(planned)) * pairs_of(intra + inter) < planned)
+
     if s.vertex_triangles is None:
-        clustered = rng.random(len(degree)) * pairs_of(degree) < planned
-        at = np.flatnonzero(clustered & (degree <= SMALL_DEGREE))
-        chance = beyond_cliques(degree[at].sum() / max(degree.sum(), 1))
-        at = at[rng.random(len(at)) < chance]
+        at = np.flatnonzero(mapped(in_a_clique, bool, *stubs, planned))
+        at = at[rng.random(len(at)) < beyond_cliques(stubs[:, at].sum() / max(stubs.sum(), 1))]
         at = at[order_within(block[at], rng.random(len(at)))]
-        left = np.bincount(block[at], inter[at])[block[at]] - running_within(block[at], degree[at])
-        inter[at] = np.clip(left, 0, degree[at])
-    return np.stack([degree - inter, inter]).astype(np.int32)
+        degree, own = stubs[:, at].sum(0), block[at]
+        away = np.clip(np.bincount(own, stubs[1, at])[own] - running_within(own, degree), 0, degree)
+        stubs[:, at] = degree - away, away
+    return stubs
 
 
-def _locality(s: Structure) -> np.ndarray:
-    """The chance that a vertex's edges follow the ring.
+def _locality(s: Structure, numbers: np.ndarray) -> np.ndarray:
+    """By degree, the chance that a vertex's edges follow the ring, given how many have each.
 
     A clustered graph without hubs has far more structure than noisy blocks can hold, and the ring
     stands in for it. A graph that is mostly cliques has enough in them, and an exact model's
     communities are the graph's own.
     """
-    degree = s.degree.astype(np.float32)
-    neighbour = np.square(degree).sum(dtype=float) / max(2 * s.edge_count, 1)
+    degree = np.arange(len(numbers), dtype=float)
+    neighbour = numbers @ degree**2 / max(2 * s.edge_count, 1)
     strength = np.interp(s.clustering or 0, *LOCAL_SHARE) * (s.vertex_triangles is None)
     strength /= 1 + (neighbour / LOCAL_DEGREE) ** 4
     strength *= strength > LEAST_LOCAL
     return (strength / (1 + (degree / LOCAL_DEGREE) ** 3)).astype(np.float32)
 
 
+def _shuffled(block: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The vertices in order of block, and at random within each."""
+    return order_within(block, rng.random(len(block), np.float32)).astype(np.int32)
+
+
 def _split(
-    s: Structure, planned: np.ndarray, rng: np.random.Generator
+    s: Structure, degree: np.ndarray, planned: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Each vertex's block, once cut along shards; the blocks' communities, shards and quotas."""
     block, community, pairs = ordered_blocks(s)
-    degree = s.degree
-    volume = np.bincount(s.community, degree)
+    volume = sums_by(s.community, degree)
     cuts = np.ceil(np.maximum(volume, 1) / SHARD_STUBS).astype(np.int64)
     if s.block is None or cuts.max() == 1:
         pairs = quotas.reconciled(pairs, _supply(s, block, len(community)), community, rng)
     shard = _grouped(np.column_stack([community[pairs[:, :2]], pairs[:, 2]]), volume)
     if cuts.max() == 1:
         return block, community, shard[community], pairs
-    parts, order = cuts[community], order_within(block, rng.random(len(block), np.float32))
-    through = np.empty(len(block))
-    through[order] = running_within(block[order], degree[order]) + degree[order] / 2
-    through /= np.bincount(block, degree)[block] + 0.5
-    block = (np.cumsum(parts) - parts)[block] + (through * parts[block]).astype(np.int64)
-    del through, order
+    parts = cuts[community]
+    block = cut_evenly(block, _shuffled(block, rng), degree, parts)
     # Each part keeps the edges that its cliques will take, and that share of the others for joins.
-    in_cliques = np.bincount(s.community, np.minimum(np.sqrt(3 * planned), s.intra))
-    kept = (in_cliques / np.maximum(np.bincount(s.community, s.intra), 1))[community]
+    in_cliques = sums_by(s.community, np.minimum(np.sqrt(3 * planned), s.intra, dtype=np.float32))
+    kept = (in_cliques / np.maximum(sums_by(s.community, s.intra), 1))[community]
     kept += kept * (1 - kept)
     pairs = quotas.among_parts(pairs, parts, community, kept, rng).astype(np.int32)
     number = running_within(np.repeat(np.arange(len(parts)), parts), np.ones(parts.sum(), int))
@@ -186,15 +192,18 @@ def _by_size(shard: np.ndarray, pairs: np.ndarray) -> np.ndarray:
 
 def plan(model: Model, vectors: np.ndarray, parameters: SamplerParameters) -> Plan:
     s, rng = model.structure, parameters.rng(1)
-    planned, degree = plan_triangles(s, rng), s.degree.astype(np.int32)
-    block, community, shard, pairs = _split(s, planned, rng)
-    shard = _by_size(shard, pairs)
-    order, count = order_within(block, rng.random(len(block))), int(shard.max()) + 1
-    stubs, locality = _stubs(s, block, planned, rng), _locality(s)
-    whole = Part(block[order], community, degree, stubs.take(order, 1), pairs, locality)
+    degree = np.add(s.intra, s.inter, dtype=np.int32)
+    planned, locality = plan_triangles(s, degree, rng), _locality(s, sums_by(degree))
+    block, community, shard, pairs = _split(s, degree, planned, rng)
+    shard, stubs = _by_size(shard, pairs), _stubs(s, block, planned, rng)
+    order = _shuffled(block, rng)
+    block, count = block[order], int(shard.max()) + 1  # like the stubs, in that order from here on
+    stubs[0], stubs[1] = stubs[0][order], stubs[1][order]
+    whole = Part(block, community, degree, stubs, pairs, locality[:0])
     some, ends = np.unique(order[whole.random_edges(rng)], return_inverse=True)
     mixing = Mixing(parameters.mixing, s.community[some], degree[some], vectors[some])
     parameters = replace(parameters, mixing=settled(mixing, ends.reshape(-1, 2), count > 1))
+    start = whole.block_start
     del whole
 
     low, high = shard[pairs[:, :2]].T
@@ -205,17 +214,20 @@ def plan(model: Model, vectors: np.ndarray, parameters: SamplerParameters) -> Pl
     sends, isolated = _sends(cross, task, community), _isolated(s, rng)
     inner_rows, send_rows = (dict(split_by(shard[rows[:, 0]])) for rows in (inner, sends))
     scale, none = targets(s) / np.maximum(totals(planned, degree), 1e-9), np.zeros(0, np.int64)
-    planned = np.minimum(planned, pairs_of(degree)).astype(np.float32)
-    columns = {"vector": vectors, "block": block.astype(np.int32), "community": s.community}
-    columns |= {"degree": degree, "locality": locality, "planned": planned, "isolated": isolated}
+    columns = {"vector": vectors, "community": s.community, "degree": degree, "isolated": isolated}
 
     def shards() -> Iterator[Item]:
-        for key, members in split_by(shard[columns["block"][order]]):
-            at = order[members]
+        for key, own in split_by(shard):
+            places = np.concatenate([np.arange(start[each], start[each + 1]) for each in own])
+            if not len(places):
+                continue
+            at = order[places]
             made: Block = {name: values.take(at, 0) for name, values in columns.items()}
             made["community"] = made["community"].astype(np.int32)
-            made |= {"index": at.astype(np.int32), "id": model.ids.take(at)}
-            made |= {"stubs": stubs.take(at, 1), "quotas": inner[inner_rows.get(key, none)]}
+            made["planned"] = np.minimum(planned[at], pairs_of(made["degree"]), dtype=np.float32)
+            made |= {"index": at, "id": model.ids.take(at), "locality": locality[made["degree"]]}
+            made |= {"block": block[places], "stubs": stubs.take(places, 1)}
+            made["quotas"] = inner[inner_rows.get(key, none)]
             made["send"] = sends[send_rows.get(key, none)]
             yield key, 0, made | {"goal": totals(made["planned"], made["degree"]) * scale}
 

@@ -8,10 +8,12 @@ the mean both come out.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.special
 
+from cagm_spark.graph.chunks import mapped, sums_by
 from cagm_spark.model.structure import Structure
 
 SOLVE_ON = 20_000  # vertices sampled to solve for the level and the slope
@@ -41,25 +43,25 @@ def _centre(mean: np.ndarray, spread: np.ndarray) -> np.ndarray:
     return centre
 
 
-def _solved(s: Structure, rng: np.random.Generator) -> np.ndarray:
-    degree, n = np.maximum(s.degree, 1.0), len(s.community)
-    spread = SPREAD / degree**NARROWING
-    odds, size = spread * rng.standard_normal(n), np.log(degree)
+def _solved(s: Structure, degree: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    numbers, n = sums_by(degree), len(degree)
+    each = np.maximum(np.arange(len(numbers)), 1.0)  # the next few arrays go by degree
+    spread, centre, size = SPREAD / each**NARROWING, 0 * each, np.log(each)
     # However large a hub, it has only so many neighbours that are large enough to know each other.
-    peers = np.count_nonzero(np.sort(degree)[::-1] > np.arange(n))
-    wedges = pairs_of(np.minimum(degree, 2 * peers))
+    peers = np.minimum(each, np.cumsum(numbers[::-1])[::-1]).max()
+    wedges, total = pairs_of(np.minimum(each, 2 * peers)), numbers @ each
     if (curve := s.shape.clustering_curve) is not None:
-        each = np.maximum(np.arange(degree.max() + 1), 1)
         mean = np.interp(np.log(each), np.log(curve[:, 0]), curve[:, 1]).clip(1e-6, 1 - 1e-3)
-        odds += _centre(mean, SPREAD / each**NARROWING)[s.degree]
-        size = np.log1p(degree * degree.sum() / (degree**2).sum())  # leaves small degrees alone
-    chance = np.minimum(1, SOLVE_ON * (1 / n + degree / degree.sum()))
-    some = np.flatnonzero(rng.random(n) < chance)
-    sampled, weight = [column[some] for column in (wedges, size, odds)], 1 / chance[some]
+        centre = _centre(mean, spread)
+        size = np.log1p(each * total / (numbers @ each**2))  # leaves small degrees alone
+    chance = np.minimum(1, SOLVE_ON * (1 / n + each / total))
+    odds = mapped(lambda d: centre[d] + spread[d] * rng.standard_normal(len(d)), np.float32, degree)
+    some = np.flatnonzero(mapped(lambda d: rng.random(len(d)) < chance[d], bool, degree))
+    sampled, weight = (degree[some], odds[some]), 1 / chance[degree[some]]
     local_weight = weight / np.maximum(pairs_of(degree[some]), 1) / n
 
-    def shaped(level: float, slope: float, *values: np.ndarray) -> np.ndarray:
-        return values[0] * scipy.special.expit(level + slope * values[1] + values[2])
+    def shaped(level: float, slope: float, degree: np.ndarray, odds: np.ndarray) -> np.ndarray:
+        return wedges[degree] * scipy.special.expit(level + slope * size[degree] + odds)
 
     def level_for(slope: float) -> float:
         corners = 3 * (s.triangles or 0)
@@ -69,7 +71,7 @@ def _solved(s: Structure, rng: np.random.Generator) -> np.ndarray:
         return s.clustering - (shaped(level_for(slope), slope, *sampled) * local_weight).sum()
 
     slope = 0.0 if s.clustering is None else _root(shortfall, *SLOPES, 9)
-    return shaped(level_for(slope), slope, wedges, size, odds)
+    return mapped(partial(shaped, level_for(slope), slope), np.float32, degree, odds)
 
 
 def dealt(
@@ -86,11 +88,13 @@ def dealt(
     return np.rint(wanted * wedges)
 
 
-def plan_triangles(s: Structure, rng: np.random.Generator) -> np.ndarray:
+def plan_triangles(s: Structure, degree: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The triangles that each vertex should lie on, on average."""
     if not s.triangles or not s.edge_count:
-        return np.zeros(len(s.community))
-    return _solved(s, rng) if s.vertex_triangles is None else s.vertex_triangles.astype(float)
+        return np.zeros(len(degree), np.float32)
+    if s.vertex_triangles is None:
+        return _solved(s, degree, rng)
+    return s.vertex_triangles.astype(np.float32)
 
 
 def replanned(

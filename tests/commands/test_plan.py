@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from cagm_spark.commands.plan.forecast import ERROR, SHARE, Regression
 from cagm_spark.commands.plan.sizing import groups
-from cagm_spark.graph.tiles import group_count
+from cagm_spark.graph.groups import group_count
 
 
 def planned(cagm, vertices, edges, epsilon):

@@ -14,7 +14,7 @@ HEAP_BYTES = 1 * GIB, 4 * GIB
 FULL_TILES = 3e7  # the edges from which tasks stop growing
 DISK_BYTES = 70  # for each edge, in caches and shuffles
 COPY_BYTES = 11  # for each vertex and group: ids are sent to the tiles, and degrees come back
-TILE_EDGES, GROUP_VERTICES = 8e6, 2e6  # as in graph/tiles.py, which would import Spark
+TILE_EDGES, GROUP_VERTICES = 8e6, 8e6  # as in graph/groups.py, which would import pandas
 OUTPUT_BYTES = 8  # for each edge of a sample in Parquet, with integer ids
 
 

@@ -71,6 +71,7 @@ def fit_private(
     left = curator.accountant.edge_left - arcs.edge
     budget = split_budget(epsilon, left, degrees.sequence, community is not None, schema)
     structure = replace(_structure(curator, community, degrees, budget), lone_edges=lone)
+    del degrees
     structure = noisy_arcs(structure, curator, arcs)
     if not schema.width:
         return Parts(schema, structure, no_attributes(structure), None)

@@ -19,6 +19,7 @@ from cagm_spark.confidential.queries.assortativity import (
 from cagm_spark.confidential.queries.encoding import vectors
 from cagm_spark.confidential.queries.homophily import EDGE_UNIT
 from cagm_spark.confidential.read.simplify import TiledGraph
+from cagm_spark.graph.chunks import sums_by
 from cagm_spark.model.attributes import variables
 from cagm_spark.model.cosine import flag_bits
 from cagm_spark.model.model import Attributes, Correlation, Structure
@@ -113,14 +114,14 @@ def exact_mixing(correlation: Correlation, graph: TiledGraph, schema: Schema) ->
     return _measured(correlation, query, values.clip(-1, 1), np.zeros(len(values)))
 
 
-def _hamming_bound(schema: Schema, attributes: Attributes, degree: np.ndarray) -> int:
+def _hamming_bound(schema: Schema, attributes: Attributes, numbers: np.ndarray) -> int:
     """Few binary attributes beside exclusive columns are not clipped, as that blurs them all."""
     flags = int(flag_bits(schema).sum())
     exclusive = most_ones(schema) - flags
     if flags <= exclusive or attributes.ones is None or attributes.class_floors is None:
         return exclusive + flags
-    at = np.maximum(np.searchsorted(attributes.class_floors, degree, "right") - 1, 0)
-    chances = np.bincount(at, minlength=len(attributes.ones)) @ attributes.ones / len(degree)
+    at = np.maximum(np.searchsorted(attributes.class_floors, np.r_[: len(numbers)], "right") - 1, 0)
+    chances = numbers @ attributes.ones[at] / numbers.sum()
     held = np.cumsum(np.maximum(1 - np.cumsum(chances), 0))
     return exclusive + min(1 + int(np.searchsorted(held, KEPT_ONES * held[-1])), flags)
 
@@ -128,19 +129,22 @@ def _hamming_bound(schema: Schema, attributes: Attributes, degree: np.ndarray) -
 def _end_shares(structure: Structure, attributes: Attributes, cap: float, flags: int) -> np.ndarray:
     """The share of the edges' weighted ends that should have each bit."""
     degree, link = structure.degree, attributes.degree_link
-    strength = (
-        degree * cap / (cap + np.maximum(degree, np.average(degree, weights=degree + 1e-9) / 2))
-    )
+    numbers = np.bincount(degree)
+    each = np.arange(len(numbers))
+    neighbour = numbers @ each**2.0 / max(numbers @ each, 1)
+    strength = each * cap / (cap + np.maximum(each, neighbour / 2))
     if link and link.most_ones < flags:  # clipped sums understate the link
         link = None
-    weight = np.ones(len(degree)) if link else strength
-    weight = np.bincount(structure.community, weight, len(attributes.shares))
+    weight = sums_by(
+        structure.community, None if link else strength[degree], len(attributes.shares)
+    )
     shares = weight @ attributes.shares / max(weight.sum(), 1e-9)
     if not link:
         return shares
-    score, sums = link.score.take(degree, mode="clip"), link.sums[: len(shares)]
-    slope = np.mean((score - score.mean()) * strength) / max(score.var(), 1e-9)
-    return shares + slope * (sums - shares * score.sum()) / max(strength.sum(), 1e-9)
+    score, sums = link.score.take(each, mode="clip"), link.sums[: len(shares)]
+    centred = numbers * (score - numbers @ score / len(degree))
+    slope = centred @ strength / max(centred @ score, 1e-9 * len(degree))
+    return shares + slope * (sums - shares * (numbers @ score)) / max(numbers @ strength, 1e-9)
 
 
 def _bit_query(query: BitProducts, budget: MixingBudget, numbers: np.ndarray) -> BitProducts:
@@ -171,19 +175,18 @@ def noisy_mixing(
 ) -> Correlation:
     if not budget.edge:
         return correlation
-    degree, bound = structure.degree, _hamming_bound(schema, attributes, structure.degree)
-    flags = int(flag_bits(schema).sum())
+    numbers, n = np.bincount(structure.degree), len(structure.community)
+    bound, flags = _hamming_bound(schema, attributes, numbers), int(flag_bits(schema).sum())
     shares = _end_shares(structure, attributes, float(budget.attribute / budget.edge), flags)
     centres = _centres(shares)
-    numbers = np.bincount(degree)
-    query = _bit_query(BitProducts(schema, centres, 1, bound, len(degree)), budget, numbers)
+    query = _bit_query(BitProducts(schema, centres, 1, bound, n), budget, numbers)
     expected = _total_weight(numbers, query.cap)
     for_scores = SCORE_SHARE if query.measured.any() else SCORES_ALONE
 
     def noise(scored: CountQuery) -> float:
         return deviation(budget.scale(scored, for_scores), expected)
 
-    scored = score_query(schema, shares, query.cap, len(degree), noise)
+    scored = score_query(schema, shares, query.cap, n, noise)
     scale = budget.scale(query, 1 - for_scores * bool(scored))
     noisy, variance = _asked(curator, query, scale) / EDGE_UNIT, laplace_variance(scale)
     variance /= EDGE_UNIT**2

@@ -38,6 +38,7 @@ class RoughDegrees:
 def rough_degrees(curator: Curator, each: Fraction) -> RoughDegrees:
     estimate, scale = curator.counts(Degrees(), each), float(Degrees.sensitivity.scale(each))
     n = len(estimate)
+    estimate = np.clip(estimate, -(1 << 30), 1 << 30).astype(np.int32)
     ordered = np.clip(np.sort(estimate)[::-1], 0, max(n - 1, 0))
     # A noisy degree stands for itself where noise alone would not reach so high.
     clear = ordered[ordered >= 2 * scale * math.log(n + 1)]

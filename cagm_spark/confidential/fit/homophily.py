@@ -21,6 +21,7 @@ from cagm_spark.confidential.queries.homophily import (
     cosine_sensitivity,
 )
 from cagm_spark.confidential.read.simplify import TiledGraph
+from cagm_spark.graph.chunks import sums_by
 from cagm_spark.model.model import Attributes, Correlation, Structure
 from cagm_spark.model.schema import Schema
 from cagm_spark.postprocess.degrees import laplace_variance
@@ -93,6 +94,12 @@ def homophily_budget(epsilon: Fraction, degree: np.ndarray, schema: Schema) -> H
     return HomophilyBudget(cap, larger, moves.edge / scale + mixing.edge, mixing, spare)
 
 
+def _expected_weights(structure: Structure, cap: int) -> np.ndarray:
+    """What each community's own edges should weigh, and last those between communities."""
+    keep = _kept_weight(np.bincount(structure.degree), cap)[structure.degree]
+    return np.r_[sums_by(structure.community, keep * structure.intra), keep @ structure.inter] / 2
+
+
 def noisy_correlation(
     schema: Schema,
     structure: Structure,
@@ -103,9 +110,7 @@ def noisy_correlation(
     cap, epsilon = budget.degree_cap, budget.cosine
     sensitivity = cosine_sensitivity(len(structure.community), cap)
     variance = laplace_variance(sensitivity.scale(epsilon)) / EDGE_UNIT**2
-    keep = _kept_weight(np.bincount(structure.degree), cap)[structure.degree]
-    inside = np.bincount(structure.community, keep * structure.intra)
-    weight = np.r_[inside, keep @ structure.inter] / 2
+    weight = _expected_weights(structure, cap)
     allowed = ROW_NOISE[bool(math.sqrt(variance) < AMPLE_NOISE * weight.sum())]
     own = weight * allowed > math.sqrt(variance)
     own[-1] &= weight[:-1].sum() * allowed > math.sqrt(variance)

@@ -9,6 +9,7 @@ import numpy as np
 
 from cagm_spark.confidential.fit.communities.propagation import Blocks
 from cagm_spark.confidential.queries.structure import PairCounts, SplitDegrees
+from cagm_spark.graph.chunks import mapped, sums_by
 from cagm_spark.model.structure import Structure
 from cagm_spark.postprocess import communities, mixing
 from cagm_spark.postprocess.blocks import merge_blocks
@@ -35,41 +36,46 @@ def _noisy_pairs(
     return np.split(curator.counts(PairCounts(group, cells), epsilon), [size])
 
 
+def _at_home(
+    stubs: np.ndarray, parent: np.ndarray, block: np.ndarray, degree: np.ndarray, firm: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The table of edge ends once blocks are brought home, and each vertex's intra degree."""
+    same, volume = parent[:, None] == parent, np.maximum(stubs.sum(1), 1)
+    free = communities.free_stubs(degree, firm)
+    loose = sums_by(block, free) / volume
+    if firm:
+        away = (1 - stubs.sum(where=same) / volume.sum()) * loose
+        stubs = communities.at_home(stubs, parent, firm * (1 - away))
+    inside = stubs.sum(1, where=same)
+    leaving = (1 - inside / volume) / np.maximum(loose, 1e-6)
+    share = mapped(
+        lambda b, x, d: 1 - leaving[b] * x / np.maximum(d, 1), np.float32, block, free, degree
+    )
+    del free
+    return stubs, mixing.intra_degrees(share, degree, block, inside)
+
+
 def block_structure(
     curator: Curator, found: Blocks, degrees: NoisyDegrees, clustering: float, epsilon: Fraction
 ) -> Structure:
-    block, label = found.block, found.label
-    size = int(block.max()) + 1
-    kin = np.zeros(size, np.int64)
-    kin[block] = label
-    kin = np.unique(kin, return_inverse=True)[1]
+    block, size = found.block, len(found.label)
     inside, between = _noisy_pairs(curator, block, np.arange(size), epsilon)
-    stubs = denoise(inside, between, kin, float(1 / epsilon))
+    stubs = denoise(inside, between, found.label, float(1 / epsilon))
     degree = mixing.block_degrees(
         degrees, block, stubs.sum(1), (size + 3) * laplace_variance(1 / epsilon)
     )
-    volume = np.bincount(block, degree)
+    volume = sums_by(block, degree)
     stubs = balanced(stubs, volume)
     parent = merge_blocks(stubs)
-    same = parent[:, None] == parent
-    inside = stubs.sum(1, where=same)
-    seen = communities.modularity(inside.sum(), volume, parent)
+    seen = communities.modularity(stubs.sum(where=parent[:, None] == parent), volume, parent)
     curator.notes += communities.remarks(seen, degree)
     firm = communities.firmness(degree, clustering) * (seen > communities.chance_modularity(degree))
-    free = communities.free_stubs(degree, firm)
-    loose = np.bincount(block, free) / np.maximum(volume, 1)
-    if firm:
-        away = (1 - inside.sum() / volume.sum()) * loose
-        stubs = communities.at_home(stubs, parent, firm * (1 - away))
-        inside = stubs.sum(1, where=same)
-    leaving = (1 - inside / np.maximum(volume, 1)) / np.maximum(loose, 1e-6)
-    share = 1 - leaving.astype(np.float32)[block] * free / np.maximum(degree, 1, dtype=np.float32)
-    intra = mixing.intra_degrees(share, degree, block, inside)
+    stubs, intra = _at_home(stubs, parent, block, degree, firm)
     member = np.eye(parent.max() + 1, dtype=np.float32)[parent]
-    pairs = pair_rows(member.T @ stubs.astype(np.float32) @ member)
+    pairs, community = pair_rows(member.T @ stubs.astype(np.float32) @ member), parent[block]
     return Structure(
-        parent[block],
-        *graphical_split(degree, intra, parent[block]),
+        community,
+        *graphical_split(degree, intra, community),
         pairs[pairs[:, 0] != pairs[:, 1]],
         block=block,
         block_pairs=pair_rows(stubs),

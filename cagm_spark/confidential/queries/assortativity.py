@@ -11,6 +11,7 @@ import numpy as np
 from cagm_spark.confidential.queries.encoding import vectors
 from cagm_spark.confidential.queries.homophily import EDGE_UNIT
 from cagm_spark.confidential.read.simplify import TiledGraph
+from cagm_spark.graph.chunks import mapped
 from cagm_spark.graph.tiles import Tile, Tiles
 from cagm_spark.model.cosine import count_ones
 from cagm_spark.model.schema import Schema
@@ -54,8 +55,7 @@ class DegreeProducts(CountQuery):
 
 def edge_weights(degree: np.ndarray, cap: int) -> np.ndarray:
     """By vertex. An edge has the lesser weight of its ends."""
-    weights = EDGE_UNIT * cap // (cap + degree) if cap else np.full(len(degree), EDGE_UNIT)
-    return weights.astype(np.int32)
+    return mapped(lambda d: EDGE_UNIT * cap // (cap + d) if cap else EDGE_UNIT, np.int32, degree)
 
 
 @lean_kernel
@@ -157,9 +157,8 @@ class BitProducts(CountQuery):
                 _sum_bits(tile.u[at], tile.v[at], sides[0], sides[1], out)
             return {"sums": sums}
 
-        weights = np.empty((len(x), 2), np.int32)
-        weights[:, 0] = edge_weights(graph.degrees, cap)
-        weights[:, 1] = BIT_UNIT * bound // np.maximum(count_ones(x), bound)
+        worth = mapped(lambda x: BIT_UNIT * bound // np.maximum(count_ones(x), bound), np.int32, x)
+        weights = np.column_stack([edge_weights(graph.degrees, cap), worth])
         parts = (p["sums"].astype(object).sum(0) for p in graph.map(count, x=x, weights=weights))
         both, either, total = sum(parts, np.zeros(shape, object))[:, : self.schema.width]
         centres = self.centres.astype(object)

@@ -9,6 +9,7 @@ import numpy as np
 
 from cagm_spark.confidential.queries.encoding import CHUNK, cells_of, vectors
 from cagm_spark.confidential.read.simplify import TiledGraph
+from cagm_spark.graph.chunks import chunks, mapped
 from cagm_spark.model.attributes import pairs_among, variables, weight_bins
 from cagm_spark.model.cosine import count_ones, flag_bits
 from cagm_spark.model.schema import Schema, pack, unpack
@@ -24,7 +25,8 @@ def _octets(packed: np.ndarray) -> np.ndarray:
 
 
 def _hamming(packed: np.ndarray, schema: Schema) -> np.ndarray:
-    return count_ones(packed & pack(flag_bits(schema)[None, :]))
+    flags = pack(flag_bits(schema)[None, :])
+    return mapped(lambda rows: count_ones(rows & flags), np.int64, packed)
 
 
 def _clipped(amounts: np.ndarray, bound: int, unit: int) -> np.ndarray:
@@ -50,13 +52,14 @@ def _add_bits(
 
 
 def _bit_sums(
-    packed: np.ndarray, schema: Schema, row: np.ndarray, most_ones: int, factor: np.ndarray | int
+    packed: np.ndarray, schema: Schema, row: np.ndarray, most_ones: int, factor: np.ndarray
 ) -> np.ndarray:
-    weights = _clipped(_hamming(packed, schema), most_ones, FLAG_UNIT)
-    amounts = np.stack([np.full(len(packed), FLAG_UNIT), weights]) * factor
     sums = np.zeros((int(row.max(initial=0)) + 1, schema.width), np.int64)
     flag = flag_bits(schema).astype(np.int64)
-    _add_bits(_octets(packed), row.astype(np.int64), amounts, flag, sums)
+    for at in chunks(len(packed)):
+        weights = _clipped(_hamming(packed[at], schema), most_ones, FLAG_UNIT)
+        amounts = np.stack([np.full(len(weights), FLAG_UNIT), weights]) * factor[at]
+        _add_bits(_octets(packed[at]), row[at].astype(np.int64), amounts, flag, sums)
     return sums
 
 
@@ -74,8 +77,8 @@ class AttributeCounts(CountQuery):
         return Sensitivity(edge=0, attribute=moved_bits(self.schema, self.most_ones) * FLAG_UNIT)
 
     def __call__(self, graph: TiledGraph) -> np.ndarray:
-        packed = vectors(graph, self.schema)
-        return _bit_sums(packed, self.schema, self.community, self.most_ones, 1)
+        packed, each = vectors(graph, self.schema), np.ones(graph.vertex_count, np.int8)
+        return _bit_sums(packed, self.schema, self.community, self.most_ones, each)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +94,7 @@ class AttributeTotals(CountQuery):
         return Sensitivity(edge=0, attribute=moved_bits(self.schema, self.most_ones) * FLAG_UNIT)
 
     def __call__(self, graph: TiledGraph) -> np.ndarray:
-        everyone = np.zeros(graph.vertex_count, np.int64)
+        everyone = np.zeros(graph.vertex_count, np.int8)
         return AttributeCounts(self.schema, everyone, self.most_ones)(graph)[0]
 
 
@@ -144,7 +147,7 @@ class DegreeScoreSums(CountQuery):
         by_weight = np.zeros(bins[-1] + 1, np.int64)
         if self.by_weight:
             np.add.at(by_weight, bins[_hamming(packed, self.schema)], score * FLAG_UNIT)
-        everyone = np.zeros(len(packed), np.int64)
+        everyone = np.zeros(len(packed), np.int8)
         return np.r_[_bit_sums(packed, self.schema, everyone, self.most_ones, score)[0], by_weight]
 
 
@@ -197,12 +200,13 @@ class BitPairCounts(CountQuery):
 
     def __call__(self, graph: TiledGraph) -> np.ndarray:
         packed, order = vectors(graph, self.schema), np.argsort(self.cells[:, 0], kind="stable")
-        weights = _clipped(pairs_among(_hamming(packed, self.schema)), self.most_pairs, PAIR_UNIT)
-        amounts = np.stack([np.full(len(packed), PAIR_UNIT), weights])
         cells, sums = self.cells[order].astype(np.int64), np.zeros(len(order), np.int64)
         starts = np.searchsorted(cells[:, 0], np.arange(64 * self.schema.words + 1))
         flags = flag_bits(self.schema)[cells].prod(axis=1, dtype=np.int64)
-        _add_pairs(_octets(packed), starts, cells[:, 1].copy(), amounts, flags, sums)
+        for rows in (packed[at] for at in chunks(len(packed))):
+            weights = _clipped(pairs_among(_hamming(rows, self.schema)), self.most_pairs, PAIR_UNIT)
+            amounts = np.stack([np.full(len(rows), PAIR_UNIT), weights])
+            _add_pairs(_octets(rows), starts, cells[:, 1].copy(), amounts, flags, sums)
         if not self.clipped:
             each = AttributeTotals(self.schema, self.schema.width)(graph) // FLAG_UNIT * PAIR_UNIT
             sums = np.where(flags, each[cells].sum(axis=1) - 2 * sums, sums)

@@ -54,7 +54,7 @@ class Votes(StagedQuery):
             votes, row, column = np.concatenate([np.zeros((3, 0), np.int32), *parts], axis=1)
             return scipy.sparse.csr_array((votes, (row, column)), shape=(size, labels + size))
 
-        readings = graph.run(by_stage, {"position": self.position.astype(np.int32)})
+        readings = graph.run(by_stage, {"position": self.position.astype(np.int32, copy=False)})
         with graph.kept(readings) as of_stage:
             yield read
 

@@ -16,8 +16,8 @@ from cagm_spark.confidential.read.encode import values_of
 from cagm_spark.confidential.read.input_graph import MOST_DROPPED, InputGraph, join_ids
 from cagm_spark.confidential.read.merge import Rules, edge_codes, edge_misfits, firsts
 from cagm_spark.errors import CagmError
-from cagm_spark.graph.groups import group_of, narrowed, positions
-from cagm_spark.graph.tiles import Tiles, group_count, split_by, tile_groups, tile_key
+from cagm_spark.graph.groups import group_count, group_of, narrowed, positions
+from cagm_spark.graph.tiles import Tiles, split_by, tile_groups, tile_key
 from cagm_spark.runtime.events import log
 from cagm_spark.runtime.machine import require_memory
 from cagm_spark.runtime.spark import blocks
@@ -25,8 +25,8 @@ from cagm_spark.runtime.spark.blocks import Block, Item
 from cagm_spark.runtime.spark.mapping import map_batches
 
 BUFFER_ROWS, BUFFER_BYTES = 2_000_000, 128 << 20
-GROUP_BYTES = 128 << 20  # the most text, on average, in the ids of a group
-VERTEX_BYTES = 200  # on the driver, beside ids and attributes
+GROUP_BYTES = 128 << 20  # the most, on average, in the ids and attributes of a group
+VERTEX_BYTES = 50  # on the driver, beside ids and attributes
 REASONS = (
     "edges to an unlisted vertex",
     "self-loops",
@@ -136,15 +136,16 @@ def _shuffle_rows(graph: InputGraph, ids: pa.Array, layout: Tiles) -> DataFrame:
 @contextmanager
 def tiled(graph: InputGraph) -> Iterator[TiledGraph]:
     """The simple graph, cached in Spark until the block ends."""
+    held = graph.ids.nbytes + graph.attributes.nbytes
     require_memory(
-        len(graph.ids) * VERTEX_BYTES + 3 * (graph.ids.nbytes + graph.attributes.nbytes),
+        len(graph.ids) * VERTEX_BYTES + 3 * held,
         f"a graph of {len(graph.ids):,} vertices",
         "give it more (on a cluster, spark.driver.memoryOverhead)",
     )
     ids = graph.ids.cast(pa.int64()) if pa.types.is_integer(graph.ids.type) else graph.ids
     cores = blocks.parallelism(graph.edges.sparkSession)
     count = graph.row_count or graph.edges.count()
-    groups = max(group_count(len(ids), count, cores), ids.nbytes // GROUP_BYTES)
+    groups = max(group_count(len(ids), count, cores), held // GROUP_BYTES)
     group = group_of(ids, groups)
     members = [np.flatnonzero(group == g).astype(np.int32) for g in range(groups)]
     del group

@@ -13,7 +13,9 @@ import numpy as np
 
 from cagm_spark.confidential.fit.allocation import share
 from cagm_spark.confidential.queries.votes import LaterVotes
-from cagm_spark.postprocess.blocks import joining_order
+from cagm_spark.graph.chunks import mapped, sums_by
+from cagm_spark.graph.ordering import order_within, placed, running
+from cagm_spark.graph.tiles import narrow
 from cagm_spark.privacy.curator import Curator
 
 ALLOCATION, ENOUGH = 0.15, 0.3  # the most of the communities' ε, and the most ε
@@ -33,23 +35,37 @@ def correction_budget(degree: np.ndarray, epsilon: Fraction) -> Fraction:
 
 
 def corrected(
-    curator: Curator, label: np.ndarray, time: np.ndarray, degree: np.ndarray, epsilon: Fraction
+    curator: Curator,
+    vertex: np.ndarray,
+    label: np.ndarray,
+    time: np.ndarray,
+    degree: np.ndarray,
+    epsilon: Fraction,
 ) -> np.ndarray:
-    """The labels, after those with the most unread edges have seen noisy counts of them."""
-    order, labels = joining_order(time, degree), int(label.max()) + 1
-    position = np.empty(len(order), np.int32)
-    position[order] = np.arange(len(order))
-    unread = (degree[order] * (1 - np.cumsum(degree[order]) / degree.sum()))[position]
-    count = np.clip(np.count_nonzero(unread * float(epsilon) >= 1), 1, MOST_CELLS // labels)
-    readers = np.argpartition(-unread, count - 1)[:count]
-    readers = readers[np.argsort(position[readers])]
-    votes = curator.counts(LaterVotes(position, label, readers), epsilon)
+    """The labels, after those with the most unread edges have seen noisy counts of them.
+
+    All the arrays are in one order, which breaks ties in time, and `vertex` says whose they are.
+    """
+    labels, total, order = int(label.max()) + 1, degree.sum(dtype=float), order_within(time)
+    unread = np.empty(len(order), np.float32)
+    for at, through in running(order, degree):
+        unread[at] = degree[at] * (1 - through / total)
+    turn = placed(order)
+    del order
+    count = np.clip(np.count_nonzero(unread >= 1 / float(epsilon)), 1, MOST_CELLS // labels)
+    readers = np.flatnonzero(unread >= np.partition(unread, -count)[-count])[:count]
+    readers = readers[np.argsort(turn[readers])]
+    del unread
+    query = LaterVotes(placed(vertex, turn), placed(vertex, narrow(label)), vertex[readers])
+    votes = curator.counts(query, epsilon)
+    del query
 
     # The volume of each label that joined after each reader.
-    passed = np.searchsorted(position[readers], np.arange(len(order)))[position] * labels + label
-    later = np.bincount(passed, degree, (len(readers) + 1) * labels).reshape(-1, labels)
+    turns = turn[readers]
+    passed = mapped(lambda own, at: turns.searchsorted(at) * labels + own, np.int32, label, turn)
+    later = sums_by(passed, degree, (len(readers) + 1) * labels).reshape(-1, labels)
     later = np.cumsum(later[:0:-1], axis=0)[::-1]
-    scores = float(epsilon) * (votes - RESOLUTION * degree[readers, None] * later / degree.sum())
+    scores = float(epsilon) * (votes - RESOLUTION * degree[readers, None] * later / total)
     scores[np.arange(len(readers)), label[readers]] += OWN_LABEL_BONUS + math.log(labels)
     label = label.copy()
     label[readers] = scores.argmax(1)

@@ -17,8 +17,10 @@ import numpy as np
 from cagm_spark.confidential.fit.communities.correction import corrected, correction_budget
 from cagm_spark.confidential.fit.communities.schedule import schedule, size_penalty
 from cagm_spark.confidential.queries.votes import Votes
+from cagm_spark.graph.chunks import sums_by
+from cagm_spark.graph.ordering import falling_order, placed
 from cagm_spark.postprocess.blocks import time_blocks
-from cagm_spark.postprocess.degrees import NoisyDegrees, falling_order
+from cagm_spark.postprocess.degrees import NoisyDegrees
 from cagm_spark.postprocess.seed_clustering import cluster_seeds
 from cagm_spark.privacy.curator import Curator
 from cagm_spark.runtime.progress import Progress
@@ -40,7 +42,7 @@ EVIDENCE_A_LABEL = 8.0  # a later stage chooses among exp(ε × its votes / this
 class Blocks:
     block: np.ndarray
     label: np.ndarray
-    """The race's, which is the same throughout a block."""
+    """The race's, by block, numbered from 0."""
 
 
 def _classes(degree: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -53,7 +55,7 @@ def _run(
     race: Race, degree: np.ndarray, volume: np.ndarray, first: int, last: int, penalty: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The label and the round of each vertex of one stage. `volume` is the labels' so far."""
-    n, size, total = len(degree), last - first, degree.sum()
+    n, size, total = len(degree), last - first, degree.sum(dtype=float)
     classes, typical = _classes(degree[first:last])
     epochs = np.clip(EPOCH_EDGES / total * 2, EPOCHS / 3, min(EPOCHS, math.sqrt(4 * n)))
     rounds = int(np.clip(size / ROUND_VERTICES, *ROUNDS))
@@ -91,14 +93,14 @@ def private_blocks(
     """
     correction = correction_budget(degrees.sequence, epsilon)
     epsilon -= correction
-    order, plan = falling_order(degrees.estimate), schedule(degrees.sequence, float(epsilon))
-    degree, n = np.maximum(degrees.posterior[0][order], 1), len(order)
-    position = np.empty(n, np.int32)
-    position[order] = np.arange(n)
-    label, time, labels = np.zeros(n, np.int32), np.zeros(n, np.int64), plan.labels
-    penalty = size_penalty(degrees.sequence, float(epsilon), labels) / degree.sum()
+    plan, (level, mean, _) = schedule(degrees.sequence, float(epsilon)), degrees.posterior
+    penalty = size_penalty(degrees.sequence, float(epsilon), plan.labels)
+    order, n = falling_order(degrees.estimate), len(level)  # the arrays below are in this order
+    degree = np.maximum(mean, 1).astype(np.float32)[level[order]]
+    total, labels = degree.sum(dtype=float), plan.labels
+    label, time = np.zeros(n, np.int32), np.zeros(n, np.int32)
     progress = Progress("The search for communities")
-    with curator.propagation(Votes(position, plan.ends), epsilon) as stages:
+    with curator.propagation(Votes(placed(order), plan.ends), epsilon) as stages:
         for first, last in zip(plan.ends[:-1].tolist(), plan.ends[1:].tolist(), strict=True):
             known = slice(first)
             if last == plan.seeds:
@@ -106,19 +108,22 @@ def private_blocks(
                 label[:last], time[:last] = cluster_seeds(answers, stages.flip, sizes, labels)
                 continue
             # Vertices with votes to spare can tell the earlier stages' blocks apart.
-            votes = np.median(degree[first:last]) * degree[known].sum() / degree.sum()
+            votes = float(np.median(degree[first:last])) * degree[known].sum(dtype=float) / total
             finer = math.exp(min(float(epsilon) * votes / EVIDENCE_A_LABEL, math.log(count / 2)))
             if first > plan.seeds and finer > 2 * labels:
                 label[known] = time_blocks(label[known], time[known], degree[known], int(finer))
                 labels = int(label.max()) + 1
             race = stages.race(label[known], labels, _classes(degree[first:last])[0])
             meanwhile()
-            volume = np.bincount(label[known], degree[known], labels).astype(float)
-            label[first:last], rounds = _run(race, degree, volume, first, last, penalty)
+            volume = sums_by(label[known], degree[known], labels)
+            label[first:last], rounds = _run(race, degree, volume, first, last, penalty / total)
             time[first:last] = time.max() + rounds
             del race
-            progress.reached(degree[:last].sum() / degree.sum())
-    label, time, degree = label[position], time[position], degree[position]
+            progress.reached(volume.sum() / total)
+    del stages  # and with them what the query holds of each vertex
     if correction:
-        label = corrected(curator, label, time, degree, correction)
-    return Blocks(time_blocks(label, time, degree, count), label)
+        label = corrected(curator, order, label, time, degree, correction)
+    block = time_blocks(label, time, degree, count)
+    of_block = np.zeros(block.max() + 1, np.int64)
+    of_block[block] = label
+    return Blocks(placed(order, block), np.unique(of_block, return_inverse=True)[1])

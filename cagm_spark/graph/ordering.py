@@ -1,0 +1,75 @@
+"""Sort the vertices, and walk along them in order, in little memory."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cagm_spark.graph.chunks import chunks, mapped, sums_by
+
+GOLDEN = 0x9E3779B97F4A7C15  # of 2⁶⁴: multiples of it are spread the most evenly
+
+
+def running(order: np.ndarray, amounts: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Chunks of `order`, each with the sum of the amounts up to and with each of its entries."""
+    carried = 0.0
+    for at in chunks(len(order)):
+        sums = carried + np.cumsum(amounts[order[at]], dtype=float)
+        carried = sums[-1] if len(sums) else carried
+        yield order[at], sums
+
+
+def cut_evenly(
+    group: np.ndarray, order: np.ndarray, amounts: np.ndarray, parts: np.ndarray
+) -> np.ndarray:
+    """Each group cut into its `parts` of equal amount, numbered consecutively.
+
+    `order` lists the groups one after another, and each is cut along it.
+    """
+    total, cut = sums_by(group, amounts, len(parts)), np.empty(len(group), np.int32)
+    before, first = np.cumsum(total) - total, np.cumsum(parts) - parts
+    for at, through in running(order, amounts):
+        own = group[at]
+        within = (through - amounts[at] / 2 - before[own]) / (total[own] + 0.5)
+        cut[at] = first[own] + (within * parts[own]).astype(np.int64)
+    return cut
+
+
+def placed(order: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
+    """Values that are listed in `order`, put back. Without any, each entry's place in `order`."""
+    out = np.empty(len(order), np.int32 if values is None else values.dtype)
+    for at in chunks(len(order)):
+        out[order[at]] = np.arange(at.start, at.stop) if values is None else values[at]
+    return out
+
+
+def order_within(group: np.ndarray, position: np.ndarray | None = None) -> np.ndarray:
+    """The order by group, then by a position in [0, 1). One sort of packed keys is the fastest."""
+    low, keys = max(len(group) - 1, 1).bit_length(), group.astype(np.int64)
+    fine = min(62 - low - int(group.max(initial=0)).bit_length(), 24)
+    for at in chunks(len(keys)):
+        part = keys[at]
+        if position is not None:
+            part <<= fine
+            part |= (position[at] * ((1 << fine) - 1)).astype(np.int32)
+        part <<= low
+        part |= np.arange(at.start, at.stop)
+    keys.sort()
+    keys &= (1 << low) - 1
+    return keys
+
+
+def falling_order(values: np.ndarray) -> np.ndarray:
+    """Ties are broken by a fixed shuffle, since ids often follow the communities.
+
+    A value's last binary digits give way to its shuffled position, which is then recovered.
+    """
+    low = max(len(values).bit_length(), 1)
+    keys, mask, odd = np.empty(len(values), np.int64), (1 << low) - 1, GOLDEN >> 64 - low | 1
+    for at in chunks(len(keys)):
+        bits = (0.0 - values[at].astype(np.float64)).view(np.int64)
+        bits ^= bits >> 63 & np.iinfo(np.int64).max
+        keys[at] = bits & ~mask | np.arange(at.start, at.stop) * odd & mask
+    keys.sort()
+    return mapped(lambda key: (key & mask) * pow(odd, -1, mask + 1) & mask, np.int32, keys)
