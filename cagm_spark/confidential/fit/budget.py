@@ -1,7 +1,7 @@
 """How the default method allocates ε, from ε, the public sizes and the noisy degrees.
 
 Each query gets what it needs for a small error, within limits set as parts of ε. Finding the
-communities gets the rest of the edge relation's budget, since it always wants more.
+communities gets the rest of the edge relation's budget, until that is ample.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ import numpy as np
 
 from cagm_spark.confidential.fit.allocation import share
 from cagm_spark.confidential.fit.attributes import edge_budget
-from cagm_spark.confidential.fit.communities.schedule import label_count
+from cagm_spark.confidential.fit.communities.schedule import ample_epsilon, label_count
 from cagm_spark.confidential.fit.homophily import HomophilyBudget, homophily_budget
 from cagm_spark.confidential.fit.shape import ShapeBudget, shape_budget
 from cagm_spark.model.schema import Schema
@@ -23,6 +23,7 @@ DEGREES, DEGREES_IF_GIVEN = Fraction(6, 100), Fraction(40, 100)
 DEGREE_SUMS = 0.005, 0.04  # the least and the most
 DEGREE_SUMS_NEED = 150  # ε × vertices at which the edge count errs by about a hundredth
 PAIRS, PAIRS_NEED = (0.02, 0.05), 0.24  # buys blocks, whose number grows as its square root
+SURPLUS_TO_PAIRS = 0.5  # of what the race has beyond an ample ε: finer blocks then keep more
 SPARE_TO_PAIRS, SPARE_TO_SPLIT = Fraction(1, 10), Fraction(1, 2)
 """Where no communities are sought, their budget goes to these, and what is left to the shape."""
 
@@ -52,7 +53,8 @@ def split_budget(
     pairs, attributes = share(epsilon, *PAIRS, PAIRS_NEED), edge_budget(epsilon, schema)
     rest = left - shape.edge - pairs - homophily.edge - attributes
     if not given and label_count(degree, float(rest)) > 1:
-        return Budget(rest, pairs, Fraction(0), shape, homophily)
+        surplus = share(rest, 0, 1, (float(rest) - ample_epsilon(degree)) * SURPLUS_TO_PAIRS)
+        return Budget(rest - surplus, pairs + surplus, Fraction(0), shape, homophily)
     shape = shape_budget(epsilon, degree, rest * (1 - SPARE_TO_PAIRS - SPARE_TO_SPLIT))
     return Budget(
         Fraction(0), pairs + rest * SPARE_TO_PAIRS, rest * SPARE_TO_SPLIT, shape, homophily

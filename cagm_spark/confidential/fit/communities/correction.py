@@ -16,12 +16,13 @@ from cagm_spark.confidential.queries.votes import LaterVotes
 from cagm_spark.graph.chunks import mapped, sums_by
 from cagm_spark.graph.ordering import order_within, placed, running
 from cagm_spark.graph.tiles import narrow
+from cagm_spark.postprocess.seed_clustering import seed_count
 from cagm_spark.privacy.curator import Curator
 
 ALLOCATION, ENOUGH = 0.15, 0.3  # the most of the communities' ε, and the most ε
 CLEAR_VOTES = 10.0  # ε × degree from which a second look can overrule the first
 LEAST_VOLUME = 0.25  # unless such vertices hold this part of the edges, the race keeps the budget
-MOST_EPSILON = 4.0  # above it, a single vote decides the race, and there is little to correct
+SEEDED_VOLUME = 0.7  # seeds with more have half the edges among them, which are read at both ends
 OWN_LABEL_BONUS = 4.0  # in Laplace scales, beyond the largest noise among the other labels
 RESOLUTION = 1.2  # a label must beat the votes that its size alone would draw, so many times over
 MOST_CELLS = 1 << 23  # of the table on the driver
@@ -30,8 +31,9 @@ MOST_CELLS = 1 << 23  # of the table on the driver
 def correction_budget(degree: np.ndarray, epsilon: Fraction) -> Fraction:
     """The part of the communities' `epsilon` that a second look is worth, which may be none."""
     part = share(epsilon, 0, ALLOCATION, ENOUGH)
-    helped = degree[degree * float(part) >= CLEAR_VOTES].sum()
-    return part if helped > LEAST_VOLUME * degree.sum() and epsilon < MOST_EPSILON else Fraction(0)
+    helped, total = degree[degree * float(part) >= CLEAR_VOTES].sum(), degree.sum()
+    seeded = degree[: seed_count(degree, float(epsilon))].sum()
+    return part if helped > LEAST_VOLUME * total and seeded < SEEDED_VOLUME * total else Fraction(0)
 
 
 def corrected(

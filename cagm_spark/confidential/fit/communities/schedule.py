@@ -35,6 +35,11 @@ def _typical(degree: np.ndarray) -> float:
     return math.exp(np.log(degree[degree > 0]).mean())
 
 
+def ample_epsilon(degree: np.ndarray) -> float:
+    """Past it, a typical vertex is sure of its label already."""
+    return max(AMPLE_EPSILON, AMPLE_VOTES / _typical(degree))
+
+
 def size_penalty(degree: np.ndarray, epsilon: float, labels: int) -> float:
     """What a label's log-rate loses for each vote that its size alone would draw.
 
@@ -55,7 +60,7 @@ def label_count(degree: np.ndarray, epsilon: float) -> int:
         return 1
     degree = degree[degree > 0].astype(float)
     size, typical = degree.sum() ** 2 / (degree @ degree), _typical(degree)
-    epsilon = min(epsilon, math.log(len(degree) + 1), max(AMPLE_EPSILON, AMPLE_VOTES / typical))
+    epsilon = min(epsilon, math.log(len(degree) + 1), ample_epsilon(degree))
     decisive = math.sqrt(
         np.clip(min(epsilon / DECISIVE_VOTE, FEW_VOTES / typical), 1, MOST_DECISIVE)
     )
