@@ -24,7 +24,7 @@ SWEEPS = 24
 SOFTNESS = (1.0, 1e-4)  # in the first and the last sweep, as a share of a sum's own variance
 FIRM = 0.05  # the least slack of a count of one bit, which makes it exact where it can be
 LOOSE = 0.25  # the least slack of any other sum; less would freeze the table before it fits
-PILOT_BITS, PILOT_ROWS = 1 << 22, (1 << 13, 1 << 16)  # the size of a table that gets every sweep
+PILOT_BITS, PILOT_ROWS = 1 << 21, (1 << 12, 1 << 15)  # the size of a table that gets every sweep
 PART_ROWS = 1 << 18  # a larger table is drawn in random parts, each with its share of the sums
 
 
@@ -124,7 +124,7 @@ def sample_attributes(model: Model, rng: np.random.Generator) -> np.ndarray:
     layout, order = _layout(model), np.arange(n, dtype=np.int32)
     rng.shuffle(order)
     size = int(np.clip(PILOT_BITS // width, *PILOT_ROWS))
-    if n <= 2 * size:
+    if n <= 4 * size:
         _anneal(model, layout, rows := _rows(model, order), new_state(rng))
         out[order] = rows.octets.view("<u8")
         return out

@@ -22,8 +22,9 @@ from cagm_spark.sample.triangle_plan import dealt, pairs_of, replanned
 VERTEX_FIELDS = ("index", "id", "block", "community", "degree", "vector")
 TRIALS = {True: 3, False: 7}  # the most builds that calibrate, by whether the graph is small
 SWEEPS = {True: 12, False: 1.5}  # offers of a trade to each stub, likewise
-NEAR_ENOUGH = 0.025, 0.05  # a large graph's rewiring can make up so much of a trial's totals
-SURPLUS = 0.01  # and it breaks triangles more easily than it makes them
+TOO_FEW, TOO_MANY = (0.025, 0.05), (0.1, 0.05)
+"""A large graph's rewiring can mend so much of a trial's triangles and clustering."""
+SURPLUS = 0.01  # trials aim high, since it breaks triangles more easily than it makes them
 WITHIN_REACH = 1.2, 1.04  # a class that misses its plan by more, at first or later, cannot meet it
 CALIBRATED = 0.02  # no trial follows one whose degree classes are this near their plan
 LARGEST_BOOST, LARGEST_TILT = 4, 0.5
@@ -94,7 +95,8 @@ def _calibrated(
         if np.all(totals(miss, degree) <= CALIBRATED * totals(planned, degree)):
             return planted() if p.small else made
         if not p.small and np.all(goal > 0):
-            error = np.abs((totals(built, degree) / goal - 1) / NEAR_ENOUGH).max()
+            excess = totals(built, degree) / goal - 1
+            error = np.maximum(excess / TOO_MANY, -excess / TOO_FEW).max()
             if turn and error < least:
                 best, least = made, error
             if least <= 1:
