@@ -119,9 +119,11 @@ def _columns(model: Model) -> str:
         if (own := structure.edge_columns)
         else " "
     )
-    if not columns:
-        return f"{text}`vertices` has `id` and no attribute."
-    return f"{text}`vertices` has `id` and these attributes.\n\n{_table(columns)}"
+    text += "`vertices` has `id` and "
+    text += f"these attributes.\n\n{_table(columns)}" if columns else "no attribute."
+    if all(column.name.lower() != "community" for column in columns):
+        text += "\n\nIf `vertices` has `community` too, it numbers the model's communities."
+    return text
 
 
 def _as_declared(column: Column) -> Column:

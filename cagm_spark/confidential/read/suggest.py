@@ -38,6 +38,7 @@ _HEADER = f"""\
 # is published with the model. Keep only the values and bins that you would have listed without
 # seeing the data. Values that fewer than {COMMON} vertices have are not listed. A number beyond
 # its bins counts as the nearest end, so widen them to the limits that you would expect.
+# It names no input: pass --edges and --vertices beside --config, or add those two keys below.
 
 numbers = "spread"  # a number comes back within its bin, not as the bin's lower edge
 """

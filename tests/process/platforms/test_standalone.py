@@ -33,6 +33,11 @@ def test_two_workers_run_the_shipped_code(tmp_path, town, dist):
     env["PYSPARK_PYTHON"] = "./environment/bin/python"
     env["SPARK_MASTER_OPTS"] = "-Dspark.master.rest.enabled=false"
 
+    # So many repeated rows make several tiles, whose tasks keep both executors busy.
+    header, rows = town.edges.read_text().split("\n", 1)
+    (tmp_path / "many.csv").write_text(f"{header}\n{rows * 300}")
+    inputs = "--edges", tmp_path / "many.csv", "--vertices", town.vertices
+
     port = free_port()
     url = f"spark://127.0.0.1:{port}"
     with ExitStack() as cluster:
@@ -54,7 +59,7 @@ def test_two_workers_run_the_shipped_code(tmp_path, town, dist):
         }
         command = [SPARK_BIN / "spark-submit", "--master", url, *conf_flags(properties)]
         command += ["--archives", f"{dist}/environment.tar.gz#environment", dist / "release.py"]
-        command += [*town.flags, "--epsilon", 2, "--output", "out"]
+        command += [*inputs, "--epsilon", 2, "--output", "out"]
         with started(command, tmp_path, env) as job:
             # Python leaves byte code beside what it imports: here, in each executor's own copy.
             imported = "*/*/environment/packages/cagm_spark/runtime/spark/__pycache__/blocks.*.pyc"
