@@ -22,7 +22,7 @@ from cagm_spark.postprocess.degrees import laplace_variance
 from cagm_spark.privacy.curator import Curator
 
 USUAL_CLUSTERING = 0.2  # assumed until it is measured
-CLUSTERING_NOISE = 0.012, 0.03  # the noise to accept for less clipping: always, and with large hubs
+CLUSTERING_NOISE = 0.006, 0.03  # the noise to accept for less clipping: always, and with large hubs
 HUB_EXCESS = 10  # an edge between hubs contributes about so many times what their degrees suggest
 BINNED_BOUND = 3  # where such a clipping bound is affordable, bins of degree are too
 BIN_CENTRES, BIN_SCALES = (2, 8, 32, 1024), (1, 2, 6)  # larger degrees are less sensitive
@@ -105,7 +105,7 @@ def shape_budget(epsilon: Fraction, degree: np.ndarray, spare: Fraction) -> Shap
     most = 0.045 if epsilon > SPARE_EPSILON else 0.028
     triangles = max(triangles, share(epsilon, 0.028, most, for_count / 0.003))
     # Up to a point, more buys a higher clipping bound, and so less bias at small degrees.
-    clustering = max(clustering, share(epsilon, 0.008, 0.028, for_mean / 0.0015))
+    clustering = max(clustering, share(epsilon, 0.008, 0.05, for_mean / 0.0009))
     assortativity = share(epsilon, 0.0005, 0.008, _assortativity_need(np.bincount(degree), 0.01))
     return ShapeBudget(clustering + spare / 4, triangles + spare * 5 / 8, assortativity + spare / 8)
 
