@@ -15,6 +15,7 @@ from cagm_spark.sample.primitives import round_to_total, running_within
 MOST_DRAWS = 1_000_000  # stubs beyond the rows are paired at random in at most about so many lots
 LATTICE = 8  # a pair of split blocks is spread over this many pairs of parts, for each part
 LUMP = 8  # but each gets about so many edges at least, or there would be as many rows as edges
+MOST_LUMPS = 16_000_000  # and in a larger graph more, since the driver holds all the rows
 EXCESS = 1e-4  # this share of the stubs may be claimed twice, and is settled by lot
 CHUNK = 1 << 18  # rows are spread so many at a time
 GOLDEN = (5**0.5 - 1) / 2
@@ -108,9 +109,19 @@ def among_parts(
     Of a block's intra-community edges, the share `kept` join parts of the same number. The others
     are spread over a lattice of pairs of parts, which is even and yet sparse.
     """
-    if len(pairs) > CHUNK:
-        chunks = np.array_split(pairs, -(-len(pairs) // CHUNK))
-        return np.concatenate([among_parts(some, parts, community, kept, rng) for some in chunks])
+    lump = max(LUMP, int(pairs[:, 2].sum()) // MOST_LUMPS)
+    chunks = np.array_split(pairs, max(-(-len(pairs) // CHUNK), 1))
+    return np.concatenate([_spread(some, parts, community, kept, lump, rng) for some in chunks])
+
+
+def _spread(
+    pairs: np.ndarray,
+    parts: np.ndarray,
+    community: np.ndarray,
+    kept: np.ndarray,
+    lump: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
     a, b, counts = pairs.T
     aligned = np.rint(counts * kept[a] * (community[a] == community[b])).astype(np.int64)
     most = np.maximum(parts[a], parts[b])
@@ -119,7 +130,7 @@ def among_parts(
         (aligned, most),
         (counts - aligned, np.where(most > 1, LATTICE, 1) * most),
     ):
-        points = np.minimum(points, -(-total // LUMP))
+        points = np.minimum(points, -(-total // lump))
         row = np.repeat(np.arange(len(pairs)), points)
         step, start = running_within(row, np.ones_like(row)), rng.random((2, len(pairs)))[:, row]
         x = (step + start[0]) / points[row]
