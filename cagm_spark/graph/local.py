@@ -45,7 +45,7 @@ class LocalTiles(Tiles):
         return [item for key, group in groups for item in task(key, (each[2] for each in group))]
 
     @contextmanager
-    def kept(self, made: Any) -> Iterator[Callable[[int, Task], Any]]:
+    def kept(self, made: Any, ranks: int) -> Iterator[Callable[[int, Task], Any]]:
         yield lambda rank, task: self.regroup([each for each in made if each[1] == rank], 1, task)
 
     def start(self, key: Any, label: str, work: Callable[[], Any]) -> None:

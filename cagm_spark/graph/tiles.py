@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -22,9 +22,10 @@ from cagm_spark.runtime.spark import blocks
 from cagm_spark.runtime.spark.background import Background
 from cagm_spark.runtime.spark.blocks import Block, Item
 from cagm_spark.runtime.spark.broadcast import broadcast, can_broadcast
+from cagm_spark.runtime.spark.rank_cache import RankCache
 
 INLINE_BYTES = 16 << 20  # vertex values up to this size travel with the task itself
-DIRECT_GROUPS = 3  # with more groups, per-vertex sums are merged in Spark before the driver
+DIRECT_GROUPS = 3  # with more groups, sums are merged in Spark before the driver
 
 Task = Callable[[int, Iterator[Block]], Iterable[Item]]
 Cells = tuple[np.ndarray, np.ndarray]
@@ -173,13 +174,10 @@ class Tiles:
         return blocks.gather(made)
 
     @contextmanager
-    def kept(self, made: DataFrame) -> Iterator[Callable[[int, Task], DataFrame]]:
+    def kept(self, made: DataFrame, ranks: int) -> Iterator[Callable[[int, Task], DataFrame]]:
         """Cache blocks, and give a function that runs a task on those of one rank."""
-        try:
-            blocks.cached(made)
-            yield lambda rank, task: blocks.apply(made.where(f"rank = {rank}"), task)
-        finally:
-            made.unpersist()
+        with closing(RankCache(made, ranks)) as cache:
+            yield lambda rank, task: blocks.apply(cache.of_rank(rank), task)
 
     def start(self, key: Any, label: str, work: Callable[[], Any]) -> None:
         """Begin `work` beside the caller's own. `memo[key]()` waits for its result."""
@@ -200,6 +198,20 @@ class Tiles:
         results = self.run(lambda key, tile: [(key, 0, kernel(tile))], values)
         return [block for _, _, block in self.gather(results)]
 
+    def count_cells(self, kernel: Callable[[Tile], np.ndarray], **values: np.ndarray) -> Cells:
+        """Each position that `kernel` names for any tile, rising, and how often it does."""
+        shares = len(self.members)
+
+        def task(key: int, tile: Tile) -> Iterator[Item]:
+            cells, amounts = merge_cells(kernel(tile))
+            for share, at in split_by(cells % shares):
+                yield share, key, cells_block(cells[at] // shares, amounts[at])
+
+        found = [(np.zeros(0, np.int64),) * 2]
+        for share, _, block in self._summed(self.run(task, values)):
+            found.append((block["cells"].astype(np.int64) * shares + share, block["amounts"]))
+        return merge_cells(*map(np.concatenate, zip(*found, strict=True)))
+
     def sum_by_vertex(
         self, kernel: Callable[[Tile], tuple[Cells, Cells]], width: int, **values: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
@@ -218,7 +230,11 @@ class Tiles:
         self, cells: DataFrame, width: int
     ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Collect `cells_block`s that are keyed by group."""
+        for group, _, block in self._summed(cells):
+            vertex, column = np.divmod(block["cells"], width)
+            yield self.members[group][vertex], column, block["amounts"]
 
+    def _summed(self, cells: DataFrame) -> Iterator[Item]:
         def merge(group: int, parts: Iterator[Block]) -> Iterator[Item]:
             total = next(parts)
             for part in parts:
@@ -227,9 +243,7 @@ class Tiles:
 
         if len(self.members) > DIRECT_GROUPS:
             cells = self.regroup(cells, len(self.members), merge)
-        for group, _, block in self.gather(cells):
-            vertex, column = np.divmod(block["cells"], width)
-            yield self.members[group][vertex], column, block["amounts"]
+        return self.gather(cells)
 
 
 def cells_block(cells: np.ndarray, amounts: np.ndarray | None = None) -> Block:

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cagm_spark.graph.tiles import Cells, Tile, Tiles, cells_block, merge_cells, narrow
+from cagm_spark.graph.tiles import Cells, Tile, Tiles, narrow
 from cagm_spark.privacy.query import CountQuery, Sensitivity
-from cagm_spark.runtime.spark import blocks
 from cagm_spark.runtime.spark.blocks import Block
 
 
@@ -27,14 +26,11 @@ def pair_counts(tiles: Tiles, community: np.ndarray) -> np.ndarray:
     """Rows of two communities, low <= high, and the edges between them, where there are any."""
     size = int(community.max(initial=0)) + 1
 
-    def count(tile: Tile) -> Block:
+    def cell(tile: Tile) -> np.ndarray:
         a, b = tile.ends("community")
-        return cells_block(np.minimum(a, b).astype(np.int64) * size + np.maximum(a, b))
+        return np.minimum(a, b).astype(np.int64) * size + np.maximum(a, b)
 
-    parts = tiles.map(count, community=narrow(community))
-    if not parts:
-        return np.zeros((0, 3), np.int64)
-    cells, edges = merge_cells(**blocks.concatenate(parts))
+    cells, edges = tiles.count_cells(cell, community=narrow(community))
     return np.column_stack([*np.divmod(cells, size), edges])
 
 

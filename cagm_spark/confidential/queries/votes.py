@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from cagm_spark.graph.tiles import Tile, Tiles, cells_block, merge_cells, narrow, split_by
+from cagm_spark.graph.tiles import Tile, Tiles, merge_cells, narrow, split_by
 from cagm_spark.privacy.query import CountQuery, Sensitivity, StagedQuery, StageReader
 from cagm_spark.runtime.spark import blocks
 from cagm_spark.runtime.spark.blocks import Block, Item
@@ -55,7 +55,7 @@ class Votes(StagedQuery):
             return scipy.sparse.csr_array((votes, (row, column)), shape=(size, labels + size))
 
         readings = graph.run(by_stage, {"position": self.position.astype(np.int32, copy=False)})
-        with graph.kept(readings) as of_stage:
+        with graph.kept(readings, len(ends) - 1) as of_stage:
             yield read
 
 
@@ -73,13 +73,14 @@ class LaterVotes(CountQuery):
         labels, row = int(self.label.max()) + 1, np.full(len(self.label), -1, np.int32)
         row[self.readers] = np.arange(len(self.readers))
 
-        def count(tile: Tile) -> Block:
+        def cell(tile: Tile) -> np.ndarray:
             first = np.less(*tile.ends("position"))
             reader = np.where(first, *tile.ends("row"))
             label = np.where(first, *tile.ends("label")[::-1])
-            return cells_block((reader * np.int64(labels) + label).compress(reader >= 0))
+            return (reader * np.int64(labels) + label).compress(reader >= 0)
 
+        values = {"position": self.position, "row": row, "label": narrow(self.label)}
+        cells, votes = graph.count_cells(cell, **values)
         table = np.zeros(len(self.readers) * labels, np.int64)
-        for part in graph.map(count, position=self.position, row=row, label=narrow(self.label)):
-            table[part["cells"]] += part["amounts"]
+        table[cells] = votes
         return table.reshape(-1, labels)

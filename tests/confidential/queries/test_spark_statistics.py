@@ -113,7 +113,9 @@ def test_published_counts(spark, shared, name, expected):
         assert tuple(summarise(g).values())[:5] == expected
 
 
-@pytest.mark.parametrize(("groups", "ends"), [(1, [0, 40]), (3, [0, 12, 13, 30, 40])])
+@pytest.mark.parametrize(
+    ("groups", "ends"), [(1, [0, 40]), (4, [0, 1, 5, 12, 13, 20, 24, 30, 35, 38, 40])]
+)
 def test_votes(spark, monkeypatch, groups, ends):
     monkeypatch.setattr(building, "group_count", lambda *_: groups)
     rng = np.random.default_rng(groups)
@@ -132,3 +134,5 @@ def test_votes(spark, monkeypatch, groups, ends):
             rows = earlier[first:last]
             expected = np.c_[rows[:, :first] @ np.eye(3)[label[:first]], rows[:, first:last]]
             np.testing.assert_array_equal(read(stage, label[:first], 3).toarray(), expected)
+        later = votes.LaterVotes(query.position, label[query.position], order[::3])
+        np.testing.assert_array_equal(later(g), earlier.T[::3] @ np.eye(3)[label])
