@@ -31,11 +31,11 @@ def fitted(n, edges, codes, epsilon=None, community=None, directed=True):
     return from_files(to_files(model).__getitem__, "the model")
 
 
-def sampled(model):
+def sampled(model, seed=0):
     """Rows of src, dst and the attributes."""
-    p = pipeline.parameters_for(model, 0, 0)
+    p = pipeline.parameters_for(model, seed, 0)
     model = arcs.prepared(model, p)
-    placed = arcs.placed_pairs(model.structure, local.sample(model)[0], p)
+    placed = arcs.placed_pairs(model.structure, local.sample(model, seed)[0], p)
     pairs = np.bincount(placed["context"], minlength=CONTEXT_COUNT)
     rows = arcs.Rows.fitted(model.structure, pairs, p, SampleOptions())
     ((_, _, block),) = rows(0, [arcs.named(model.ids, placed)])
@@ -80,9 +80,11 @@ def facts(rows):
 @pytest.mark.parametrize("returned", [0, 0.3, 0.97, 1])
 def test_an_exact_model_keeps_directions_and_attributes(returned):
     rows = clubs(returned)
-    made = sampled(fitted(SIZE, rows[:, :2], rows[:, 2:], community=1 + CLUB))
+    model = fitted(SIZE, rows[:, :2], rows[:, 2:], community=1 + CLUB)
+    found = [facts(sampled(model, seed)) for seed in range(6)]
+    mean = {name: np.mean([each[name] for each in found]) for name in found[0]}
     # Cliques may pass their quotas, and so join a few of the many vertices that only send.
-    assert facts(made) == pytest.approx(facts(rows), abs=0.025)
+    assert mean == pytest.approx(facts(rows), abs=0.025)
 
 
 def test_roles_use_up_the_stubs_and_keep_the_edges_between_communities():
