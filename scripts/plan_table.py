@@ -23,7 +23,7 @@ def fits(kept: TextIO) -> Iterator[dict[str, Any]]:
     seen = set()
     for record in map(json.loads, kept):
         case, run = Case.parse(record["case"]), record["runs"][0]
-        if case.epsilon != "none" and MEASURES.keys() <= run.keys() and case not in seen:
+        if case.epsilon != "none" and set(MEASURES) <= run.keys() and case not in seen:
             seen.add(case)
             row = {"graph": Path(case.graph).name, "epsilon": float(case.epsilon)}
             row |= {name: record[name] for name in ("vertices", "edges")}

@@ -1,14 +1,16 @@
 """`cagm plan` starts no Spark, learns a known law, and refuses what is not a size."""
 
+import csv
 import json
 import subprocess
 import sys
+from importlib import resources
 
 import numpy as np
 import pytest
 from scipy.special import expit
 
-from cagm_spark.commands.plan.forecast import ERROR, SHARE, Regression
+from cagm_spark.commands.plan.forecast import ERROR, SHARE, Regression, forecast
 from cagm_spark.commands.plan.sizing import groups
 from cagm_spark.graph.groups import group_count
 
@@ -48,6 +50,16 @@ def test_it_says_when_it_extrapolates_and_asks_more_of_larger_graphs(cagm):
 @pytest.mark.parametrize("size", [(10, 20), (10**6, 10**8), (10**8, 10**9)])
 def test_it_tiles_a_graph_as_a_fit_does(size):
     assert groups(*size) == group_count(*size, cores=0)
+
+
+def test_the_worked_out_error_in_edges_agrees_with_the_measured_releases():
+    table = resources.files("cagm_spark.commands.plan").joinpath("measured.csv").read_text()
+    rows = list(csv.DictReader(table.splitlines()))
+    sizes = ((int(row["vertices"]), int(row["edges"]), float(row["epsilon"])) for row in rows)
+    _, likely, high = np.array([forecast(*each)[0]["rho_E"] for each in sizes]).T
+    measured = np.array([float(row["rho_E"]) for row in rows])
+    assert np.mean(measured <= high) > 0.85
+    assert 0.5 < measured.sum() / likely.sum() < 2
 
 
 @pytest.mark.parametrize("scale, law", [(SHARE, expit), (ERROR, np.exp)])

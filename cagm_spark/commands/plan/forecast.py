@@ -2,20 +2,26 @@
 
 measured.csv has a row for each release. A range holds the errors that the regression makes on a
 graph when it is fitted to the others alone, but for the twentieth that lie furthest to each side.
+The error in the edge count needs no regression, since the noise behind it is known.
 """
 
 from __future__ import annotations
 
 import csv
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cache
 from importlib import resources
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
-from scipy.special import expit
+from scipy.special import expit, ndtri
+
+from cagm_spark.confidential.fit.allocation import degree_budgets
+from cagm_spark.postprocess.degrees import bin_bounds, laplace_variance
 
 TAIL = 0.05
 LEAST_ERROR = 0.002  # errors below this are all alike to a reader
@@ -40,7 +46,8 @@ ERROR = Scale(
     lambda error: np.log(error + LEAST_ERROR),
     lambda size: np.maximum(np.exp(size) - LEAST_ERROR, LEAST_ERROR),
 )
-MEASURES = {"modularity_kept": SHARE, "rho_E": ERROR, "rho_tri": ERROR, "rho_c": ERROR}
+REGRESSED = {"modularity_kept": SHARE, "rho_tri": ERROR, "rho_c": ERROR}
+MEASURES = ("modularity_kept", "rho_E", "rho_tri", "rho_c")
 
 
 class Range(NamedTuple):
@@ -90,8 +97,21 @@ def _learnt() -> tuple[np.ndarray, dict[str, Regression]]:
     x = _features(*(table[name].astype(float) for name in ("vertices", "edges", "epsilon")))
     return x, {
         name: Regression.of(scale, x, table[name].astype(float), table["graph"])
-        for name, scale in MEASURES.items()
+        for name, scale in REGRESSED.items()
     }
+
+
+def _edge_error(vertices: int, edges: int, epsilon: float) -> Range:
+    """The degrees' total has a draw of noise for each bin of degrees, and about as many for hubs.
+
+    The sampler may then fail to place a few edges.
+    """
+    draws = len(bin_bounds(math.isqrt(2 * edges)))
+    budgets = degree_budgets(Fraction(epsilon), vertices, given=False)
+    variance = sum(laplace_variance(2 / part) for part in budgets)
+    sizes = ndtri((1 + np.array([TAIL, 0.5, 1 - TAIL])) / 2) * math.sqrt(draws * variance)
+    errors = sizes / (2 * edges) + [0, 0, LEAST_ERROR]
+    return Range(*np.maximum(errors, LEAST_ERROR).round(3).tolist())
 
 
 def forecast(vertices: int, edges: int, epsilon: float) -> tuple[dict[str, Range], bool]:
@@ -103,4 +123,6 @@ def forecast(vertices: int, edges: int, epsilon: float) -> tuple[dict[str, Range
     (x,) = _features(*np.array([[vertices], [edges], [epsilon]], float))
     within = bool(np.all((seen.min(0) - 1e-9 <= x) & (x <= seen.max(0) + 1e-9)))
     x[1] = min(x[1], seen[:, 1].max())
-    return {name: each.at(x) for name, each in regressions.items()}, within
+    ranges = {name: each.at(x) for name, each in regressions.items()}
+    ranges["rho_E"] = _edge_error(vertices, edges, epsilon)
+    return {name: ranges[name] for name in MEASURES}, within

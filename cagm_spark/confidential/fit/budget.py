@@ -18,20 +18,10 @@ from cagm_spark.confidential.fit.homophily import HomophilyBudget, homophily_bud
 from cagm_spark.confidential.fit.shape import ShapeBudget, shape_budget
 from cagm_spark.model.schema import Schema
 
-DEGREES, DEGREES_IF_GIVEN = Fraction(6, 100), Fraction(40, 100)
-"""Enough to tell hubs from the rest. With a public partition, there is far more to spare."""
-DEGREE_SUMS = 0.005, 0.04  # the least and the most
-DEGREE_SUMS_NEED = 150  # ε × vertices at which the edge count errs by about a hundredth
 PAIRS, PAIRS_NEED = (0.02, 0.05), 0.24  # buys blocks, whose number grows as its square root
 SURPLUS_TO_PAIRS = 0.5  # of what the race has beyond an ample ε: finer blocks then keep more
 SPARE_TO_PAIRS, SPARE_TO_SPLIT = Fraction(1, 10), Fraction(1, 2)
 """Where no communities are sought, their budget goes to these, and what is left to the shape."""
-
-
-def degree_budgets(epsilon: Fraction, vertices: int, given: bool) -> tuple[Fraction, Fraction]:
-    """For each vertex's degree, and for the clipped sums. `given` says that the partition is."""
-    each = epsilon * (DEGREES_IF_GIVEN if given else DEGREES)
-    return each, share(epsilon, *DEGREE_SUMS, DEGREE_SUMS_NEED / vertices)
 
 
 @dataclass(frozen=True)

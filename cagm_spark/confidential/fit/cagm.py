@@ -11,13 +11,10 @@ from functools import cache, partial
 
 import numpy as np
 
+from cagm_spark.confidential.fit.allocation import degree_budgets
 from cagm_spark.confidential.fit.arcs import EdgeKind, directed_degrees, noisy_arcs, plan_arcs
 from cagm_spark.confidential.fit.attributes import no_attributes, noisy_attributes
-from cagm_spark.confidential.fit.budget import (
-    Budget,
-    degree_budgets,
-    split_budget,
-)
+from cagm_spark.confidential.fit.budget import Budget, split_budget
 from cagm_spark.confidential.fit.communities.propagation import private_blocks
 from cagm_spark.confidential.fit.degrees import noisy_degrees, noisy_isolated_edges
 from cagm_spark.confidential.fit.exact import fit_exact
