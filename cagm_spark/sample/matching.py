@@ -205,6 +205,7 @@ class Matching:
             ends, taken = np.empty_like(owner), order_within(owner)
             ends[taken] = vertex
 
+        self.cliques = planted.edges
         between = np.not_equal(*part.community[part.block[planted.edges]].T)[:, None]
         fixed = (part.block[planted.edges] + between * len(part.community)).ravel()
         self.owner, self.ends = (

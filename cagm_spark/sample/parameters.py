@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,16 @@ TINY_GRAPH = 150_000
 WORK_PER_EDGE = 250
 
 
+class Calibration(NamedTuple):
+    """What trials have learnt. The two arrays are factors, by degree class."""
+
+    plan: np.ndarray
+    """On the triangles that a vertex is to end up with."""
+    boost: np.ndarray
+    """On those that it asks of cliques and joins, in order to get them."""
+    tilt: float
+
+
 @dataclass(frozen=True)
 class SamplerParameters:
     seed: tuple[int, ...]
@@ -21,6 +32,12 @@ class SamplerParameters:
     mixing: MixingTargets
     firm_quotas: bool = False
     """Whether no clique may pass a quota. An exact directed model's roles need that."""
+    pilots: dict[int, Calibration] = field(default_factory=dict)
+    """By the keys of a few shards, if there are many."""
+
+    def calibration_for(self, key: int) -> Calibration | None:
+        """That of the nearest pilot. Shards are in order of size, and so like ones are near."""
+        return self.pilots[min(self.pilots, key=lambda k: abs(k - key))] if self.pilots else None
 
     def rng(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=stream))
@@ -28,6 +45,11 @@ class SamplerParameters:
     @property
     def small(self) -> bool:
         return self.edge_count <= SMALL_GRAPH
+
+    @property
+    def sweeps(self) -> float:
+        """The offers of a trade that the matching may make to each stub."""
+        return 12 if self.small else 1.5
 
     def refinement(self, edges: int) -> float:
         """The rewiring that a part with so many edges may spend on finer goals."""

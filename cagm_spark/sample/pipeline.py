@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -23,9 +23,9 @@ from cagm_spark.runtime.spark.blocks import Block, Item
 from cagm_spark.runtime.spark.sending import union
 from cagm_spark.sample import arc_shards, arcs, finish, shards
 from cagm_spark.sample.attributes import sample_attributes
-from cagm_spark.sample.build import build_cross, build_shard
+from cagm_spark.sample.build import build_cross, build_shard, pilot
 from cagm_spark.sample.mixing import MixingTargets
-from cagm_spark.sample.parameters import SamplerParameters
+from cagm_spark.sample.parameters import Calibration, SamplerParameters
 from cagm_spark.sample.pieces import Pieces
 from cagm_spark.sample.vertex_table import table_schema, vertex_rows
 
@@ -73,6 +73,22 @@ def parameters_for(model: Model, seed: int, index: int) -> SamplerParameters:
     mixing = MixingTargets.of(model)
     firm = s.directed and s.vertex_triangles is not None
     return SamplerParameters((seed % 2**128, index), s.edge_count, mixing, firm)
+
+
+def _piloted(spark: SparkSession, plan: shards.Plan) -> shards.Plan:
+    """The plan, with a calibration for each shard to start from, where there are many."""
+    p, pilots = plan.parameters, list(plan.pilots)
+    if not pilots:
+        return plan
+    keys = [key for key, _, _ in pilots]
+
+    def task(at: int, parts: Iterator[Block]) -> Iterator[Item]:
+        yield keys[at], 0, pilot(keys[at], next(parts), p)
+
+    sent = blocks.scatter(spark, ((at, 0, shard) for at, (*_, shard) in enumerate(pilots)))
+    made = blocks.gather(blocks.apply(blocks.shuffle(sent, len(keys)), task))
+    found = {key: Calibration(**fields) for key, _, fields in made}
+    return replace(plan, parameters=replace(p, pilots=found))
 
 
 def _shards_built(shards: DataFrame, count: int, p: SamplerParameters) -> DataFrame:
@@ -174,7 +190,7 @@ def generate(draw: Draw, vectors: np.ndarray) -> Generated:
         task = f"finishing {s.edge_count:,} edges on the driver"
         require_memory(s.edge_count * EDGE_BYTES, task, "lower --driver-max-edges")
     with stage("build edges" if on_driver else "build edges and finish on shards"):
-        plan = shards.plan(model, vectors, draw.parameters)
+        plan = _piloted(spark, shards.plan(model, vectors, draw.parameters))
         built = _build(spark, plan) if on_driver else _build_in_pieces(draw, plan)
         p = plan.parameters
         del plan

@@ -7,7 +7,7 @@ each pair of blocks by one task. The cuts follow from the model, never from the 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,6 +27,7 @@ from cagm_spark.sample.rewire import totals
 from cagm_spark.sample.triangle_plan import pairs_of, plan_triangles
 
 SHARD_STUBS = 3_000_000
+PILOT_SHARE, MOST_PILOTS = 1 / 6, 4  # of the shards; fewer than two pilots would not pay
 LEAST_LOCAL = 0.15  # a weaker ring would not show, and would only slow the matching
 LINKS_TRIED = 8  # for each community, when related ones are grouped
 LOCAL_DEGREE = 48  # half the edges are local at this degree, of a vertex or of a typical neighbour
@@ -42,6 +43,8 @@ class Plan:
     cross: list[Item]
     """The quotas of each of those tasks."""
     parameters: SamplerParameters
+    pilots: Iterator[Item]
+    """Some of the shards again, evenly spaced, to be calibrated for the others."""
 
 
 def targets(s: Structure) -> np.ndarray:
@@ -216,8 +219,8 @@ def plan(model: Model, vectors: np.ndarray, parameters: SamplerParameters) -> Pl
     scale, none = targets(s) / np.maximum(totals(planned, degree), 1e-9), np.zeros(0, np.int64)
     columns = {"vector": vectors, "community": s.community, "degree": degree, "isolated": isolated}
 
-    def shards() -> Iterator[Item]:
-        for key, own in split_by(shard):
+    def shards(keys: Container[int]) -> Iterator[Item]:
+        for key, own in (each for each in split_by(shard) if each[0] in keys):
             places = np.concatenate([np.arange(start[each], start[each + 1]) for each in own])
             if not len(places):
                 continue
@@ -232,4 +235,6 @@ def plan(model: Model, vectors: np.ndarray, parameters: SamplerParameters) -> Pl
             yield key, 0, made | {"goal": totals(made["planned"], made["degree"]) * scale}
 
     lists = [(key, 0, {"quotas": cross.take(rows, 0)}) for key, rows in split_by(task)]
-    return Plan(count, shards(), lists, parameters)
+    pilots = min(int(count * PILOT_SHARE / 2) * 2, MOST_PILOTS)
+    spaced = [(2 * each + 1) * count // (2 * pilots) for each in range(pilots)]
+    return Plan(count, shards(range(count)), lists, parameters, shards(spaced))

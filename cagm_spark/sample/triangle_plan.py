@@ -20,10 +20,16 @@ SOLVE_ON = 20_000  # vertices sampled to solve for the level and the slope
 SPREAD, NARROWING = 2.2, 0.3  # the log-odds scatter by SPREAD / degree ** NARROWING
 MET, MOST_CHANGE = 0.96, 0.4  # a class has met its plan with this share; the most that a plan moves
 SLOPES = (-2.5, 1.5)
+DEGREE_CLASSES = 64
 
 
 def pairs_of(count: np.ndarray) -> np.ndarray:
     return count * (count - 1.0) / 2
+
+
+def degree_class(degree: np.ndarray) -> np.ndarray:
+    """Half-octaves, below DEGREE_CLASSES."""
+    return (2 * np.log2(np.maximum(degree, 1))).astype(np.int64)
 
 
 def _root(rising: Callable[[float], float], low: float, high: float, steps: int) -> float:
@@ -104,7 +110,7 @@ def replanned(
 
     It is the least relative change that would meet both the triangles and the clustering of `goal`.
     """
-    size, wedges = (2 * np.log2(np.maximum(degree, 1))).astype(np.int64), pairs_of(degree)
+    size, wedges = degree_class(degree), pairs_of(degree)
     parts = (built / 3, built / np.maximum(wedges, 1))
     shares = np.array([np.bincount(size, part) for part in parts]) / goal[:, None]
     able = np.bincount(size, built) >= MET * np.bincount(size, planned)

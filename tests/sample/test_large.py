@@ -13,7 +13,7 @@ from cagm_spark.model.format import to_files
 from cagm_spark.model.schema import Schema
 from cagm_spark.output.folder import write_model
 from cagm_spark.runtime.storage.base import LocalStorage
-from cagm_spark.sample import attributes, cliques, finish, parameters, pipeline, shards
+from cagm_spark.sample import attributes, build, cliques, finish, parameters, pipeline, shards
 from tests import reference as ref
 from tests.sample import local
 
@@ -40,6 +40,23 @@ def test_shards_that_meet_the_totals_need_no_rewiring_on_the_driver(monkeypatch,
     real, fake = (igraph.Graph(N, edges) for edges in (ref.edge_list(a), local.sample(model)[0]))
     assert fake.is_simple() and fake.ecount() == pytest.approx(real.ecount(), rel=0.01)
     assert len(fake.list_triangles()) == pytest.approx(len(real.list_triangles()), rel=0.05)
+
+
+def test_many_shards_start_from_the_calibration_of_a_few(spark, monkeypatch, town):
+    monkeypatch.setattr(shards, "SHARD_STUBS", 1500)
+    monkeypatch.setattr(parameters, "SMALL_GRAPH", 100)
+    a, _, model = town
+    p = pipeline.parameters_for(model, 0, 0)
+    plan = shards.plan(model, attributes.sample_attributes(model, p.rng(0)), p)
+    plan = pipeline._piloted(spark, plan)
+    assert 2 <= len(plan.parameters.pilots) <= plan.count / 6
+    found = 0
+    for key, _, shard in plan.shards:
+        assert plan.parameters.calibration_for(key) is not None
+        built = next(build.build_shard(key, shard, plan.parameters))[2]
+        found += len(igraph.Graph(built["edges"].tolist()).list_triangles())
+    real = igraph.Graph(N, ref.edge_list(a))
+    assert found == pytest.approx(len(real.list_triangles()), rel=0.05)
 
 
 def test_a_hash_of_the_quotas_gives_the_same_graph_as_a_table(monkeypatch, town):
