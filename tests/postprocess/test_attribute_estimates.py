@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from cagm_spark.postprocess import hamming, shrinkage
+from cagm_spark.postprocess.assortativity import bit_assortativity
 from cagm_spark.postprocess.degree_score import SCORE_UNIT, degree_score
 from cagm_spark.postprocess.shares import project
 
@@ -53,3 +54,13 @@ def test_a_score_gets_gentler_as_edges_get_dearer_and_is_dropped_when_useless():
     assert (gentle[0], gentle[-1]) == (-SCORE_UNIT, SCORE_UNIT)
     assert degree_score(degree, 1, 1) is None
     assert degree_score(np.full(99, 4), 1e-3, 1e-3) is None
+
+
+@pytest.mark.parametrize("first", [0.02, 0.3, -0.3])
+def test_columns_that_mix_alike_are_pooled_and_one_that_stands_out_is_not(first):
+    rng, truth, ones = np.random.default_rng(0), np.r_[first, np.full(19, 0.02)], np.ones(20)
+    seen = truth + rng.laplace(0, 0.04 / 2**0.5, (20, 20))
+    found = np.array([bit_assortativity(row, ones, np.arange(20), 0.04**2)[0] for row in seen])
+    assert found[:, 0].mean() == pytest.approx(first, abs=0.04)
+    assert found[:, 1:].std() < seen[:, 1:].std() / 2
+    assert bit_assortativity(truth, ones, np.arange(20), 0)[0] == pytest.approx(truth)

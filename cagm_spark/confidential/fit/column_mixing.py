@@ -33,7 +33,7 @@ ATTRIBUTE_SHARE, MOST_EDGE_SHARE = Fraction(36, 100), 0.012
 WIDE, WIDE_SHARE = 16, Fraction(8, 100)  # with more variables, each is measured poorly anyway
 USUAL_FLAGS = 2  # set on a vertex; assumed until they are measured
 # The noise on a mean product. It is this over c (1 - c) on the assortativity of a share c.
-WANTED_ERROR, USELESS_ERROR = 0.0003, 0.012
+WANTED_ERROR, USELESS_ERROR = 0.0002, 0.012
 USELESS_FOR_RARE = 0.03  # that on an assortativity, where binary attributes are many and so rare
 USELESS_FOR_BINS = 0.003  # that on a mean product, for the bins of a number
 SCORE_SHARE, SCORES_ALONE = Fraction(1, 3), Fraction(9, 10)
@@ -65,11 +65,13 @@ def _total_weight(numbers: np.ndarray, cap: float) -> float:
     return float(np.diff(ends**2, prepend=0) @ (cap / (cap + degree))) / max(2 * ends[-1], 1)
 
 
-def mixing_budget(epsilon: Fraction, degree: np.ndarray, schema: Schema) -> MixingBudget:
+def mixing_budget(
+    epsilon: Fraction, degree: np.ndarray, schema: Schema, lent: Fraction = Fraction(0)
+) -> MixingBudget:
     """The least that gives the wanted error, within limits; nothing if the noise would hide all."""
     flags, numbers = int(flag_bits(schema).sum()), np.bincount(degree)
     ones = most_ones(schema) - flags + min(flags, USUAL_FLAGS)
-    attribute = epsilon * (WIDE_SHARE if most_ones(schema) > WIDE else ATTRIBUTE_SHARE)
+    attribute = epsilon * (WIDE_SHARE if most_ones(schema) > WIDE else ATTRIBUTE_SHARE) + lent
     for most in np.geomspace(MOST_EDGE_SHARE / 32, MOST_EDGE_SHARE, 11):
         edge = share(epsilon, 0, most, math.inf)
         weight = _total_weight(numbers, float(attribute / edge))

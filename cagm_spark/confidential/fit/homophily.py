@@ -28,7 +28,9 @@ from cagm_spark.postprocess.degrees import laplace_variance
 from cagm_spark.postprocess.shares import normalised, shrunk
 from cagm_spark.privacy.curator import Curator
 
-ATTRIBUTE_SHARE = Fraction(48, 100)  # of ε, for all the queries here
+ATTRIBUTE_SHARE = Fraction(48, 100)  # of ε, for all the queries here, besides what they borrow
+TABLE_LENDS, TABLE_NEED = 0.2, 2500
+"""The vertex table can spare so much of its own share, once a bit has this ε × vertices."""
 COSINE_SHARES, COSINE_NEED = (0.14, 0.38), 25_000  # the least and the most; ε × vertices to suffice
 COSINE_EDGE_RATIO = 16  # the histograms cost so many times less under an edge change, or better
 CAP_BIAS = 0.1  # the Hellinger distance to expect from the cap, for each share of weight it cuts
@@ -77,7 +79,7 @@ class HomophilyBudget:
     """All the loss under a change of one edge."""
     mixing: MixingBudget = field(default_factory=MixingBudget)
     spare: Fraction = Fraction(0)
-    """What of ATTRIBUTE_SHARE is left for the vertex table."""
+    """What of ATTRIBUTE_SHARE is left for the vertex table. Below 0, it is borrowed."""
 
 
 def homophily_budget(epsilon: Fraction, degree: np.ndarray, schema: Schema) -> HomophilyBudget:
@@ -87,9 +89,14 @@ def homophily_budget(epsilon: Fraction, degree: np.ndarray, schema: Schema) -> H
     wanted = share(epsilon, *COSINE_SHARES, COSINE_NEED / len(degree))
     left = min(epsilon * ATTRIBUTE_SHARE - mixing.attribute, wanted)
     spare = epsilon * ATTRIBUTE_SHARE - left - mixing.attribute
-    cap = choose_cap(degree, float(left), float(left / COSINE_EDGE_RATIO))
+    needed = TABLE_NEED * schema.width / len(degree)
+    half = share(epsilon, 0, 1, float(epsilon * TABLE_LENDS + spare) - needed) / 2
+    if mixing.edge:
+        mixing, spare = mixing_budget(epsilon, degree, schema, half), spare - half
+    left, edge, spare = left + half, left / COSINE_EDGE_RATIO, spare - half
+    cap = choose_cap(degree, float(left), float(edge))
     moves = cosine_sensitivity(len(degree), cap)
-    scale = max(moves.attribute, moves.edge * COSINE_EDGE_RATIO) / left
+    scale = max(moves.attribute / left, moves.edge / edge)
     larger = max(moves.attribute, moves.edge) / scale
     return HomophilyBudget(cap, larger, moves.edge / scale + mixing.edge, mixing, spare)
 
