@@ -214,8 +214,8 @@ class Tiles:
 
     def sum_by_vertex(
         self, kernel: Callable[[Tile], tuple[Cells, Cells]], width: int, **values: np.ndarray
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Sum a table of `width` columns a vertex; yield vertices, columns and amounts to add.
+    ) -> np.ndarray:
+        """Sum a table of `width` columns a vertex.
 
         `kernel` gives the cells (vertex * width + column) for the left group and the right one.
         """
@@ -226,13 +226,13 @@ class Tiles:
 
         return self.gather_cells(self.run(task, values), width)
 
-    def gather_cells(
-        self, cells: DataFrame, width: int
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Collect `cells_block`s that are keyed by group."""
+    def gather_cells(self, cells: DataFrame, width: int) -> np.ndarray:
+        """(vertices, width): the sum of `cells_block`s that are keyed by group."""
+        table = np.zeros((self.vertex_count, width), np.int64)
         for group, _, block in self._summed(cells):
             vertex, column = np.divmod(block["cells"], width)
-            yield self.members[group][vertex], column, block["amounts"]
+            table[self.members[group][vertex], column] += block["amounts"]
+        return table
 
     def _summed(self, cells: DataFrame) -> Iterator[Item]:
         def merge(group: int, parts: Iterator[Block]) -> Iterator[Item]:

@@ -126,27 +126,20 @@ def count_triangles(
     def task(key: int, parts: Iterator[Block]) -> Iterator[Item]:
         return _count_tile(key, parts, per_vertex, bins)
 
-    corners = np.zeros(n, np.int64)
     if isinstance(tiles, LocalTiles):
         side = {**slices[0], "group": 0}
         items = [item for *_, tile in tiles.data for item in task(0, iter([tile, side, side]))]
         parts = [block["totals"] for key, _, block in items if key == TOTALS]
         cells: Any = [item for item in items if item[0] != TOTALS]
-        for vertex, _, amount in tiles.gather_cells(cells, 1):
-            corners[vertex] += amount
+        corners = tiles.gather_cells(cells, 1)[:, 0] // 2 if per_vertex else None
     else:
         results = tiles.regroup(with_rows(tiles, slices), tiles.tile_count, task)
         try:
-            if per_vertex:
-                sums = blocks.cached(results).where(F.col("key") != TOTALS)
-                for vertex, _, amount in tiles.gather_cells(sums, 1):
-                    corners[vertex] += amount
+            sums = blocks.cached(results).where(F.col("key") != TOTALS) if per_vertex else None
+            corners = None if sums is None else tiles.gather_cells(sums, 1)[:, 0] // 2
             parts = [b["totals"] for *_, b in tiles.gather(results.where(F.col("key") == TOTALS))]
         finally:
             results.unpersist()
     totals = np.array([np.zeros(3 + len(bins.bounds), np.int64), *parts])
     most, (common, intra) = int(totals[:, 0].max()), totals[:, 1:3].sum(0).tolist()
-    clustering = totals[:, 3:].sum(0)
-    return Triangles(
-        common // 3, intra // 3, clustering, most, corners // 2 if per_vertex else None
-    )
+    return Triangles(common // 3, intra // 3, totals[:, 3:].sum(0), most, corners)

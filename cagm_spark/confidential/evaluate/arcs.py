@@ -36,10 +36,7 @@ class Directions:
                 cells = np.r_[2 * vertex[leaving], 2 * vertex[entering] + 1]
                 yield group, key, cells_block(cells, np.ones(len(cells)))
 
-        degrees = np.zeros((2, graph.vertex_count), np.int64)
-        for vertex, way, amount in graph.gather_cells(blocks.apply(graph.data, ends), 2):
-            degrees[way, vertex] += amount
-        return cls(*degrees)
+        return cls(*graph.gather_cells(blocks.apply(graph.data, ends), 2).T.copy())
 
     def facts(self, joined_pairs: int) -> dict[str, Any]:
         arcs, logs = int(self.out_degrees.sum()), np.log1p([self.out_degrees, self.in_degrees])

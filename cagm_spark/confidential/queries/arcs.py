@@ -52,10 +52,7 @@ def degrees_by_kind(graph: Tiles) -> np.ndarray:
         return (3 * tile.u + kind, ones), (3 * tile.v + FLIPPED[kind], ones)
 
     if "degrees by kind" not in graph.memo:
-        degrees = np.zeros((graph.vertex_count, 3), np.int64)
-        for vertex, kind, amount in graph.sum_by_vertex(ends, 3):
-            degrees[vertex, kind] += amount
-        graph.memo["degrees by kind"] = degrees
+        graph.memo["degrees by kind"] = graph.sum_by_vertex(ends, 3)
     return graph.memo["degrees by kind"]
 
 

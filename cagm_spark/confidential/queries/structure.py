@@ -16,10 +16,7 @@ def intra_degrees(tiles: Tiles, community: np.ndarray) -> np.ndarray:
         same = np.equal(*tile.ends("community"))
         return (tile.u, same), (tile.v, same)
 
-    degrees = np.zeros(tiles.vertex_count, np.int64)
-    for vertex, _, amount in tiles.sum_by_vertex(inside, 1, community=narrow(community)):
-        degrees[vertex] += amount
-    return degrees
+    return tiles.sum_by_vertex(inside, 1, community=narrow(community))[:, 0]
 
 
 def pair_counts(tiles: Tiles, community: np.ndarray) -> np.ndarray:
