@@ -18,9 +18,11 @@ from cagm_spark.sample.mixing import Mixing
 from cagm_spark.sample.parameters import SamplerParameters
 from cagm_spark.sample.rewire import Rewiring, corners, totals
 from cagm_spark.sample.shards import ordered_blocks, targets
+from cagm_spark.sample.shortfall import made_up
 
 SHARD_ROUNDS = 3
 TOLERANCE = np.array([0.007, 0.02])  # of a large graph, in triangles and in clustering
+SHORTFALL = 0.002  # the share of the edges that may be missing, so that the quotas hold
 CHECKED_EDGES = 2_000_000  # the triangles that span shards are counted among about so many
 
 
@@ -82,7 +84,8 @@ def finish_on_driver(
     parts: list[Block], s: Structure, vectors: np.ndarray, p: SamplerParameters
 ) -> tuple[np.ndarray, Outcome]:
     """The finished edges, from the summaries of all the tasks, whose edges it takes away."""
-    if not p.small:
+    short = sum(len(part["edges"]) for part in parts) < (1 - SHORTFALL) * s.edge_count
+    if not (p.small or short):
         outcome, _ = _estimated([_one_colour(part, s.edge_count) for part in parts], s, vectors)
         if _near_enough(outcome, s):
             return np.concatenate([part.pop("edges") for part in parts]), outcome
@@ -90,6 +93,8 @@ def finish_on_driver(
     order, place = np.argsort(block, kind="stable").astype(np.int32), np.empty(len(block), np.int32)
     place[order] = np.arange(len(order))
     edges = np.concatenate([place[part.pop("edges")] for part in parts])
+    if short:
+        edges = made_up(edges, s.degree[order], p.rng(6))
     degree = np.bincount(edges.ravel(), minlength=len(order))
     mixing = Mixing(p.mixing, s.community[order], degree, vectors[order])
     triangles = corners(edges, len(order))
