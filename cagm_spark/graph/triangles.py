@@ -126,17 +126,20 @@ def count_triangles(
     def task(key: int, parts: Iterator[Block]) -> Iterator[Item]:
         return _count_tile(key, parts, per_vertex, bins)
 
+    corners = None
     if isinstance(tiles, LocalTiles):
         side = {**slices[0], "group": 0}
         items = [item for *_, tile in tiles.data for item in task(0, iter([tile, side, side]))]
         parts = [block["totals"] for key, _, block in items if key == TOTALS]
-        cells: Any = [item for item in items if item[0] != TOTALS]
-        corners = tiles.gather_cells(cells, 1)[:, 0] // 2 if per_vertex else None
+        if per_vertex:
+            cells: Any = [item for item in items if item[0] != TOTALS]
+            corners = tiles.gather_cells(cells, 1)[:, 0] // 2
     else:
         results = tiles.regroup(with_rows(tiles, slices), tiles.tile_count, task)
         try:
-            sums = blocks.cached(results).where(F.col("key") != TOTALS) if per_vertex else None
-            corners = None if sums is None else tiles.gather_cells(sums, 1)[:, 0] // 2
+            if per_vertex:
+                sums = blocks.cached(results).where(F.col("key") != TOTALS)
+                corners = tiles.gather_cells(sums, 1)[:, 0] // 2
             parts = [b["totals"] for *_, b in tiles.gather(results.where(F.col("key") == TOTALS))]
         finally:
             results.unpersist()
