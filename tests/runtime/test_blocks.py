@@ -21,6 +21,19 @@ def test_long_arrays_come_back_as_they_were(values):
     assert found.dtype == values.dtype and np.array_equal(found, values) and found.flags.writeable
 
 
+@pytest.mark.parametrize("kind", [np.int16, np.int64, np.uint64])
+@pytest.mark.parametrize("extreme", [0, 255, 256, 32767, -1])
+def test_integers_travel_narrow_and_come_back_in_their_own_type(kind, extreme):
+    values = np.append(RNG.integers(9, size=1999), extreme).astype(kind)
+    holed = pa.array(values, mask=values == 3)
+    block = {"table": values.reshape(-1, 2), "arrow": pa.array(values), "holed": holed}
+    found = blocks.decode(blocks.encode(block))
+    assert found["table"].dtype == kind and found["table"].flags.writeable
+    assert np.array_equal(found["table"], block["table"])
+    assert found["arrow"].equals(block["arrow"]) and found["holed"].equals(holed)
+    assert (len(blocks.encode({"x": values})) < 2 * len(values)) == (0 <= extreme < 256)
+
+
 def test_a_sorted_array_travels_as_counts():
     assert len(blocks.encode({"x": SORTED})) < SORTED.nbytes / 10
 

@@ -15,6 +15,10 @@ from cagm_spark.runtime.spark import blocks
 from cagm_spark.runtime.spark.blocks import Block, Item
 
 
+def _votes(*arrays: np.ndarray) -> Block:
+    return {str(at): each.astype(np.int32) for at, each in enumerate(arrays)}
+
+
 @dataclass(frozen=True, eq=False)
 class Votes(StagedQuery):
     """An edge is read in the stage of its later end, and in no other."""
@@ -48,10 +52,10 @@ class Votes(StagedQuery):
                 cells = (late - first).astype(np.int64) * (labels + size) + column
                 cells, votes = merge_cells(cells)
                 row, column = np.divmod(cells, labels + size)
-                yield key, 0, {"votes": np.stack([votes, row, column]).astype(np.int32)}
+                yield key, 0, _votes(votes, row, column)
 
-            parts = [block["votes"] for *_, block in graph.gather(of_stage(stage, count))]
-            votes, row, column = np.concatenate([np.zeros((3, 0), np.int32), *parts], axis=1)
+            parts = (block for *_, block in graph.gather(of_stage(stage, count)))
+            votes, row, column = blocks.concatenate([_votes(*np.zeros((3, 0))), *parts]).values()
             return scipy.sparse.csr_array((votes, (row, column)), shape=(size, labels + size))
 
         readings = graph.run(by_stage, {"position": self.position.astype(np.int32, copy=False)})

@@ -25,7 +25,7 @@ from cagm_spark.runtime.spark.mapping import map_batches
 from cagm_spark.runtime.spark.partitions import slot
 from cagm_spark.runtime.spark.sending import MESSAGE_BYTES, SCHEMA, send, to_batch
 
-LONG = 1 << 12
+LONG = 1 << 8  # an array of so many entries is worth shortening
 
 Block = dict[str, Any]
 """Named NumPy arrays of any shape, or Arrow arrays."""
@@ -41,19 +41,31 @@ def _in_runs(values: Any) -> bool:
     return 0 <= values[0] <= values[-1] < len(values) and bool(np.all(values[1:] >= values[:-1]))
 
 
+def _narrowed(values: pa.Array) -> pa.Array:
+    """A long array of natural numbers in the smallest type that holds them."""
+    if len(values) < LONG or not pa.types.is_integer(values.type) or values.null_count:
+        return values
+    numbers = values.to_numpy()
+    kind = np.min_scalar_type(numbers.max())
+    if kind.itemsize >= numbers.itemsize or numbers.min() < 0:
+        return values
+    return pa.array(numbers.astype(kind))
+
+
 def encode(block: Block, compression: str | None = None) -> bytes:
     """A block as an Arrow stream of one row."""
-    columns, shapes, runs = {}, {}, []
+    columns, shapes, runs, kinds = {}, {}, [], {}
     for name, values in block.items():
         if not isinstance(values, pa.Array):
             shapes[name] = np.shape(values)
             if _in_runs(values):
                 runs.append(name)
                 values = np.bincount(values)
-                values = values.astype(np.min_scalar_type(values.max()))
             values = pa.array(np.ravel(values))
-        columns[name] = pa.LargeListArray.from_arrays(np.array([0, len(values)]), values)
-    batch = pa.record_batch(columns, metadata={"layout": json.dumps([shapes, runs])})
+        if (short := _narrowed(values)) is not values:
+            kinds[name] = str(values.type)
+        columns[name] = pa.LargeListArray.from_arrays(np.array([0, len(short)]), short)
+    batch = pa.record_batch(columns, metadata={"layout": json.dumps([shapes, runs, kinds])})
     sink = pa.BufferOutputStream()
     options = pa.ipc.IpcWriteOptions(compression=compression)
     with pa.ipc.new_stream(sink, batch.schema, options=options) as writer:
@@ -65,9 +77,14 @@ def decode(data: bytes | bytearray) -> Block:
     """The block again. Its NumPy arrays are writable, so that kernels compile for one type."""
     batch = pa.ipc.open_stream(pa.py_buffer(data)).read_next_batch()
     block = {name: batch[name].values for name in batch.schema.names}
-    shapes, runs = json.loads(batch.schema.metadata[b"layout"])
+    shapes, runs, kinds = json.loads(batch.schema.metadata[b"layout"])
+    for name, kind in kinds.items():
+        values = block[name].to_numpy().astype(kind)
+        block[name] = values if name in shapes else pa.array(values)
     for name, shape in shapes.items():
-        values = block[name].to_numpy(zero_copy_only=False, writable=True)
+        values = block[name]
+        if name not in kinds:
+            values = values.to_numpy(zero_copy_only=False, writable=True)
         if name in runs:
             values = np.repeat(np.arange(len(values), dtype=np.int32), values)
         block[name] = values.reshape(shape)
