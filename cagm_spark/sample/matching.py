@@ -14,7 +14,7 @@ from cagm_spark.sample import edge_set
 from cagm_spark.sample.cliques import Planted
 from cagm_spark.sample.mixing import Mixing, Tallies, expect, tally_swap
 from cagm_spark.sample.part import Part
-from cagm_spark.sample.primitives import below, new_state, wide
+from cagm_spark.sample.primitives import below, new_state, truth, wide
 from cagm_spark.sample.quotas import classes
 
 RING_SPREAD = 0.003  # the deviation of a local stub from its vertex, in turns of the ring
@@ -97,6 +97,18 @@ def _repair(
 
 
 @helper
+def _promises(ends: np.ndarray, mine: int, theirs: int, t: Tallies, table: np.ndarray) -> bool:
+    """Whether a trade lowers the cost to the first order. If so, its edges start to load."""
+    a, u = wide(ends[mine]), wide(ends[mine ^ 1])
+    v, b = wide(ends[theirs]), wide(ends[theirs ^ 1])
+    if tally_swap(t, u, a, v, b, 1.0, truth(False)) >= 0:
+        return False
+    for x, y in ((u, v), (a, b), (u, a), (v, b)):
+        edge_set.expect(table, x, y)
+    return True
+
+
+@helper
 def _offer(
     ends: np.ndarray, mine: int, theirs: int, t: Tallies, good: np.ndarray, table: np.ndarray
 ) -> None:
@@ -105,14 +117,10 @@ def _offer(
     v, b = wide(ends[theirs]), wide(ends[theirs ^ 1])
     if (a == v) | (u == b) | (u == v) | (a == b) or not (good[mine >> 1] and good[theirs >> 1]):
         return
-    if tally_swap(t, u, a, v, b, 1.0, a < 0) >= 0:
-        return
-    for x, y in ((u, v), (a, b), (u, a), (v, b)):
-        edge_set.expect(table, x, y)
     if table[edge_set.slot(table, u, v)] or table[edge_set.slot(table, a, b)]:
         return
-    if tally_swap(t, u, a, v, b, 1.0, a >= 0) >= 0:
-        tally_swap(t, u, a, v, b, -1.0, a >= 0)
+    if tally_swap(t, u, a, v, b, 1.0, truth(True)) >= 0:
+        tally_swap(t, u, a, v, b, -1.0, truth(True))
         return
     edge_set.remove(table, u, a)
     edge_set.remove(table, v, b)
@@ -149,7 +157,11 @@ def _mix(
             for i in range(size):
                 prefetch(good, batch[i] >> 1)
                 expect(t, wide(ends[batch[i] ^ 1]))
+            kept = 0
             for i in range(0, size, 2):
+                batch[kept], batch[kept + 1] = batch[i], batch[i + 1]
+                kept += 2 * _promises(ends, batch[i], batch[i + 1], t, table)
+            for i in range(0, kept, 2):
                 _offer(ends, batch[i], batch[i + 1], t, good, table)
 
 

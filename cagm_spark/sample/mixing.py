@@ -18,7 +18,7 @@ from cagm_spark.model.scores import SCORE_UNIT
 from cagm_spark.model.shape import DEGREE_FEATURES, Shape, degree_features
 from cagm_spark.runtime.bits import popcount
 from cagm_spark.runtime.jit import AHEAD, helper, lean_kernel, prefetch
-from cagm_spark.sample.primitives import wide
+from cagm_spark.sample.primitives import truth, unsigned, wide
 
 TOLERANCE = 0.004  # the error in a correlation that is near enough
 COSINE_TOLERANCE = 0.01  # the same for the histograms, as a Hellinger distance
@@ -91,7 +91,8 @@ class Tallies(NamedTuple):
 
 
 @helper
-def _count(t: Tallies, at: int, amount: float, commit: bool) -> float:
+def _count(t: Tallies, place: int, amount: float, commit: bool) -> float:
+    at = unsigned(place)
     slope = -2 * t.gap[at]
     if commit:
         slope += amount
@@ -105,11 +106,18 @@ def _weight(t: Tallies, u: int, v: int, which: int) -> float:
 
 
 @helper
-def _ones(t: Tallies, u: int) -> int:
-    ones = 0
-    for word in range(t.vector.shape[1]):
-        ones += popcount(t.vector[u, word])
-    return ones
+def _shared(t: Tallies, u: int, v: int) -> tuple[int, int, int]:
+    """How many bits are set at u, at v, and at both. Most vectors are one word."""
+    x, y = t.vector[u, 0], t.vector[v, 0]
+    ones_u, ones_v, shared = popcount(x), popcount(y), popcount(x & y)
+    for word in range(1, t.vector.shape[1]):
+        x, y = t.vector[u, word], t.vector[v, word]
+        ones_u, ones_v, shared = (
+            ones_u + popcount(x),
+            ones_v + popcount(y),
+            shared + popcount(x & y),
+        )
+    return ones_u, ones_v, shared
 
 
 @helper
@@ -126,35 +134,37 @@ def expect(t: Tallies, u: int) -> None:
 
 
 @helper
-def tally(t: Tallies, u: int, v: int, sign: float, commit: bool) -> float:
+def tally(t: Tallies, first: int, second: int, sign: float, commit: bool) -> float:
     """Count an edge in, or out, and return the change in cost.
 
     Without `commit` nothing is counted, and the change is right to the first order only.
     """
-    change = 0.0
+    change, u, v = 0.0, unsigned(first), unsigned(second)
     for k in range(DEGREE_FEATURES):
         change += _count(t, wide(k), sign * t.vertex[u, k + 2] * t.vertex[v, k + 2], commit)
     if len(t.row) == 0 or _weight(t, u, v, wide(0)) == 0:
         return change
-    shared, ones_u, ones_v = 0, _ones(t, u), _ones(t, v)
-    for word in range(t.vector.shape[1]):
-        both = t.vector[u, word] & t.vector[v, word]
-        shared += popcount(both)
-        if both and len(t.bit_worth):
-            weight = sign * _weight(t, u, v, wide(1)) * t.bit_worth[ones_u] * t.bit_worth[ones_v]
-            while both:
-                change += _count(t, DEGREE_FEATURES + 64 * word + _lowest(both), weight, commit)
-                both &= both - np.uint64(1)
+    ones_u, ones_v, shared = _shared(t, u, v)
+    column = int(10 * shared / math.sqrt(ones_u * ones_v + 1e-12) + 1e-9)
+    row = t.row[unsigned(t.community[u] if t.community[u] == t.community[v] else len(t.row) - 1)]
+    change += _count(t, row + column, sign * _weight(t, u, v, wide(0)), commit)
+    # Here every edge counts in full, or the edges that fit no bin would be left to the hubs.
+    change += _count(t, len(t.gap) - COSINE_BINS + column, sign, commit)
+    weight = sign * _weight(t, u, v, wide(1))
     for k in range(len(t.pairs)):
         i, j = t.pairs[k, 0], t.pairs[k, 1]
         product = (t.score[u, i] * t.score[v, j] + t.score[u, j] * t.score[v, i]) / 2
-        change += _count(t, t.pairs[k, 2], sign * _weight(t, u, v, wide(1)) * product, commit)
-    column = int(10 * shared / math.sqrt(ones_u * ones_v) + 1e-9) if shared else 0
-    row = t.row[t.community[u] if t.community[u] == t.community[v] else len(t.row) - 1]
-    weight = sign * _weight(t, u, v, wide(0))
-    change += _count(t, row + column, weight, commit)
-    # Here every edge counts in full, or the edges that fit no bin would be left to the hubs.
-    return change + _count(t, len(t.gap) - COSINE_BINS + column, sign, commit)
+        change += _count(t, t.pairs[k, 2], weight * product, commit)
+    if len(t.bit_worth):
+        weight *= t.bit_worth[unsigned(ones_u)] * t.bit_worth[unsigned(ones_v)]
+        word, both = 0, t.vector[u, 0] & t.vector[v, 0]
+        for _ in range(shared):
+            while not both:
+                word += 1
+                both = t.vector[u, word] & t.vector[v, word]
+            change += _count(t, DEGREE_FEATURES + 64 * word + _lowest(both), weight, commit)
+            both &= both - np.uint64(1)
+    return change
 
 
 @helper
@@ -172,14 +182,14 @@ def _take_stock(t: Tallies, edges: np.ndarray, strength: np.ndarray, ends: np.nd
         if e + AHEAD < len(edges):
             expect(t, wide(edges[e + AHEAD, 0]))
             expect(t, wide(edges[e + AHEAD, 1]))
-        tally(t, u, v, 1.0, e >= 0)
+        tally(t, u, v, 1.0, truth(True))
         strength[u] += _weight(t, u, v, wide(1))
         strength[v] += _weight(t, u, v, wide(1))
     for u in range(len(strength) if len(ends) else 0):
         for word in range(t.vector.shape[1]):
             bits = t.vector[u, word]
             while bits:
-                ends[64 * word + _lowest(bits)] += strength[u] * t.bit_worth[_ones(t, u)]
+                ends[64 * word + _lowest(bits)] += strength[u] * t.bit_worth[_shared(t, u, u)[0]]
                 bits &= bits - np.uint64(1)
 
 

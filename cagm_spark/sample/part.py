@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cagm_spark.graph.ordering import order_within, placed
 from cagm_spark.sample.primitives import round_to_total
 
 CHANCE_EDGES = 300_000  # enough to give a correlation to about 0.002
@@ -46,4 +47,6 @@ class Part:
         np.cumsum(running, out=running)
         low, high = (running[between + self.block_start[ends + step]] for step in (0, 1))
         stub = low + (rng.random(ends.shape) * (high - low)).astype(np.int64)
-        return (np.searchsorted(running, stub, "right") - 1) % max(len(self.block), 1)
+        order = order_within(stub.ravel())  # a search in rising order stays in the cache
+        place = placed(order, np.searchsorted(running, stub.take(order), "right") - 1)
+        return place.reshape(-1, 2) % max(len(self.block), 1)

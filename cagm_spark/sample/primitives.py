@@ -11,6 +11,10 @@ from cagm_spark.runtime.jit import helper
 
 wide: Callable[[Any], Any] = np.int64
 """Kernels pass every index as this one type, so that each callee compiles once."""
+truth: Callable[[bool], Any] = np.bool_
+"""The same for a constant flag, whose branches the compiler still folds."""
+unsigned: Callable[[Any], Any] = np.uint64
+"""An index of this type spares the test for counting from the end, which slows the inner loops."""
 
 
 def new_state(rng: np.random.Generator) -> np.ndarray:
@@ -30,13 +34,12 @@ def below(state: np.ndarray, bound: int) -> int:
 @helper
 def bisect(values: np.ndarray, first: int, last: int, value: int) -> int:
     """The first position in [first, last) whose entry is at least `value`, or `last`."""
-    while first < last:
-        middle = (first + last) >> 1
-        if values[middle] < value:
-            first = middle + 1
-        else:
-            last = middle
-    return first
+    size = last - first
+    while size > 1:  # with no branch on the values, which the processor could not foresee
+        half = size >> 1
+        first += half & -wide(values[unsigned(first + half - 1)] < value)
+        size -= half
+    return first + (size == 1 and values[unsigned(first)] < value)
 
 
 def round_to_total(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cagm_spark.runtime.jit import helper, lean_kernel
 from cagm_spark.sample.mixing import Tallies, tally, tally_swap
-from cagm_spark.sample.primitives import below, wide
+from cagm_spark.sample.primitives import below, truth, wide
 from cagm_spark.sample.swap_graph import (
     CLUSTERING,
     SHAPE,
@@ -77,9 +77,9 @@ def improve(
     while work > 0:
         work -= STEP
         u, a, v, b = _propose(net, move, state)
-        if u < 0 or (move == MIX and tally_swap(t, u, a, v, b, 1.0, u < 0) >= 0):
+        if u < 0 or (move == MIX and tally_swap(t, u, a, v, b, 1.0, truth(False)) >= 0):
             continue
-        change = tally_swap(t, u, a, v, b, 1.0, u >= 0)
+        change = tally_swap(t, u, a, v, b, 1.0, truth(True))
         work -= 8 * TALLY
         if counting:
             triangle_change(net, u, a, v, b, not counting, sums)
@@ -91,7 +91,7 @@ def improve(
             swap(net, u, a, v, b, counting, gap, sums)
             work -= STEP + sums[WORK]
         else:
-            tally_swap(t, u, a, v, b, -1.0, u >= 0)
+            tally_swap(t, u, a, v, b, -1.0, truth(True))
 
 
 @helper
@@ -126,10 +126,10 @@ def trade(
         if not same:
             edges = net.start[u + 1] - net.start[u] + net.start[v + 1] - net.start[v]
             work -= 2 * TALLY * edges
-            if _exchange(net, t, u, v, at < 0) < 0:
+            if _exchange(net, t, u, v, truth(False)) < 0:
                 work -= 2 * TALLY * edges
-                if _exchange(net, t, u, v, at >= 0) >= 0:
-                    _exchange(net, t, u, v, at >= 0)
+                if _exchange(net, t, u, v, truth(True)) >= 0:
+                    _exchange(net, t, u, v, truth(True))
 
 
 @lean_kernel
