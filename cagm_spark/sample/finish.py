@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from cagm_spark.model.structure import Structure
 from cagm_spark.runtime.spark import blocks
 from cagm_spark.runtime.spark.blocks import Block, Item
 from cagm_spark.sample import swaps
 from cagm_spark.sample.build import localised_mixing, spared
+from cagm_spark.sample.calibration import TOO_FEW, TOO_MANY
 from cagm_spark.sample.mixing import Mixing
 from cagm_spark.sample.parameters import SamplerParameters
 from cagm_spark.sample.rewire import Rewiring, corners, totals
@@ -22,6 +25,7 @@ from cagm_spark.sample.shortfall import made_up
 
 SHARD_ROUNDS = 3
 TOLERANCE = np.array([0.007, 0.02])  # of a large graph, in triangles and in clustering
+EASE = 0.5  # the part of what rewiring can mend that is asked of a shard, while others can help
 SHORTFALL = 0.002  # the share of the edges that may be missing, so that the quotas hold
 CHECKED_EDGES = 2_000_000  # the triangles that span shards are counted among about so many
 
@@ -47,7 +51,7 @@ def _traded(parts: Iterable[Block], vectors: np.ndarray) -> np.ndarray:
     return vectors
 
 
-def _one_colour(part: Block, edge_count: int) -> Block:
+def extract(part: Block, edge_count: int) -> Block:
     """A `summary` with only the edges whose ends have the same colour, by a hash."""
     colours, ends = max(1, -(-edge_count // CHECKED_EDGES)), part["edges"].astype(np.uint32)
     for odd in (0x9E3779B1, 0x85EBCA6B):
@@ -63,8 +67,8 @@ def _totals(edges: list[np.ndarray], s: Structure) -> np.ndarray:
     return totals(corners(ends.reshape(-1, 2), len(some)), s.intra[some] + s.inter[some])
 
 
-def _estimated(parts: list[Block], s: Structure, vectors: np.ndarray) -> tuple[Outcome, np.ndarray]:
-    """The outcome so far, and how much of it lies inside shards.
+def _estimated(parts: list[Block], s: Structure, vectors: np.ndarray) -> Outcome:
+    """The outcome so far, from an `extract` of every task.
 
     Shards know their own triangles. The others are estimated by counting among the edges of one
     colour (Pagh and Tsourakakis 2012).
@@ -73,7 +77,7 @@ def _estimated(parts: list[Block], s: Structure, vectors: np.ndarray) -> tuple[O
     whole, inner = (_totals([x["edges"] for x in some], s) for some in (parts, shards))
     inside = np.sum([part["reached"] for part in shards], 0)
     reached = inside + (whole - inner) * int(parts[0]["colours"]) ** 2
-    return Outcome(_traded(shards, vectors), int(sum(x["count"] for x in parts)), reached), inside
+    return Outcome(_traded(shards, vectors), int(sum(x["count"] for x in parts)), reached)
 
 
 def _near_enough(outcome: Outcome, s: Structure) -> bool:
@@ -86,7 +90,7 @@ def finish_on_driver(
     """The finished edges, from the summaries of all the tasks, whose edges it takes away."""
     short = sum(len(part["edges"]) for part in parts) < (1 - SHORTFALL) * s.edge_count
     if not (p.small or short):
-        outcome, _ = _estimated([_one_colour(part, s.edge_count) for part in parts], s, vectors)
+        outcome = _estimated([extract(part, s.edge_count) for part in parts], s, vectors)
         if _near_enough(outcome, s):
             return np.concatenate([part.pop("edges") for part in parts]), outcome
     block, vectors = ordered_blocks(s)[0], _traded(parts, vectors)
@@ -107,16 +111,6 @@ def finish_on_driver(
     return finished, Outcome(vectors, len(finished), np.nan_to_num(targets(s)) - graph.gap)
 
 
-def _checked(built: DataFrame, s: Structure, vectors: np.ndarray) -> tuple[Outcome, np.ndarray]:
-    edge_count = s.edge_count
-
-    def sample(key: int, parts: Iterator[Block]) -> Iterator[Item]:
-        yield from ((key, 0, _one_colour(summary(part), edge_count)) for part in parts)
-
-    parts = [part for _, _, part in blocks.gather(blocks.apply(built, sample))]
-    return _estimated(parts, s, vectors)
-
-
 def _corrected(
     key: int, shard: Block, factor: np.ndarray, turn: int, p: SamplerParameters
 ) -> Block:
@@ -128,30 +122,53 @@ def _corrected(
     return shard | {"edges": graph.edges(), "reached": np.nan_to_num(goal) - graph.gap}
 
 
+def _shared_out(
+    own: dict[int, np.ndarray], gap: np.ndarray, turn: int
+) -> tuple[list[int], np.ndarray]:
+    """As few evenly spaced shards as can easily close the gap, and the factor on their totals."""
+    listed = list(own)
+    for step in range(len(listed), 0, -1):
+        keys = listed[(step // 2 + turn) % step :: step]
+        change = gap / np.maximum(sum(own[key] for key in keys), 1e-9)
+        if not np.any(np.maximum(change / TOO_FEW, -change / TOO_MANY) > EASE):
+            break
+    return keys, np.maximum(1 + change, 0)
+
+
+def _correct(shards: DataFrame, factor: np.ndarray, turn: int, p: SamplerParameters) -> DataFrame:
+    def task(key: int, parts: Iterator[Block]) -> Iterator[Item]:
+        yield key, 0, _corrected(key, next(parts), factor, turn, p)
+
+    return blocks.apply(shards, task)
+
+
+def _extracts(key: int, parts: Iterator[Block], edge_count: int) -> Iterator[Item]:
+    yield key, 0, extract(summary(next(parts)), edge_count)
+
+
 def finish_on_shards(
-    built: DataFrame, s: Structure, vectors: np.ndarray, p: SamplerParameters, caches: ExitStack
+    shards: DataFrame,
+    extracts: DataFrame,
+    s: Structure,
+    vectors: np.ndarray,
+    p: SamplerParameters,
+    caches: ExitStack,
 ) -> tuple[DataFrame, Outcome]:
-    """The finished tasks. While the whole is off its targets, the shards share the gap."""
-
-    def correct(frame: DataFrame, turn: int, factor: np.ndarray) -> DataFrame:
-        def task(key: int, parts: Iterator[Block]) -> Iterator[Item]:
-            for part in parts:
-                yield key, 0, _corrected(key, part, factor, turn, p) if "reached" in part else part
-
-        frame = blocks.apply(frame, task)
-        caches.callback(frame.unpersist)
-        return blocks.cached(frame)
-
-    wanted, (outcome, inside) = targets(s), _checked(built, s, vectors)
+    """The finished shards. While the whole is off its targets, some of them share the gap."""
+    parts = {key: part for key, _, part in blocks.gather(extracts)}
+    wanted, outcome = targets(s), _estimated(list(parts.values()), s, vectors)
     for turn in range(SHARD_ROUNDS):
-        gap = wanted - outcome.reached
         if _near_enough(outcome, s):
             break
-        factor = np.maximum(1 + gap / np.maximum(inside, 1e-9), 0)
-        earlier, built = built, correct(built, turn, factor)
-        outcome, inside = _checked(built, s, vectors)
-        if turn:
-            earlier.unpersist()
+        own = {key: part["reached"] for key, part in parts.items() if "reached" in part}
+        keys, factor = _shared_out(own, gap := wanted - outcome.reached, turn)
+        chosen = F.col("key").isin(keys)
+        fresh = _correct(shards.where(chosen), factor, turn, p)
+        caches.callback(fresh.unpersist)
+        shards = shards.where(~chosen).unionByName(fresh := blocks.cached(fresh))
+        extracts = blocks.apply(fresh, partial(_extracts, edge_count=p.edge_count))
+        parts |= {key: part for key, _, part in blocks.gather(extracts)}
+        outcome = _estimated(list(parts.values()), s, outcome.vectors)
         if np.nansum(np.abs(wanted - outcome.reached) / np.maximum(np.abs(gap), 1e-9)) > 1.9:
             break  # out of reach
-    return built, outcome
+    return shards, outcome

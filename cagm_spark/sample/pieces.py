@@ -9,6 +9,7 @@ import hashlib
 import pickle
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from typing import NamedTuple
 
 from pyspark.sql import DataFrame, SparkSession
 
@@ -20,12 +21,22 @@ from cagm_spark.runtime.spark.caching import LARGE_ROWS
 from cagm_spark.runtime.storage.base import Storage, glob_escaped, join, name_of
 from cagm_spark.runtime.storage.choose import storage_for
 
-FORMAT = 1  # of the blocks in a piece; those of another are built again
+FORMAT = 2  # of the blocks in a piece; those of another are built again
 WHOLE = "whole"  # marks a piece that has been written, and lists its files
+SIGNS = -1, 0, 1
+SIGN = "least(greatest(rank, -1), 1)"
+
+
+class Piece(NamedTuple):
+    """Its blocks, by the sign of their rank."""
+
+    extracts: DataFrame
+    built: DataFrame
+    sent: DataFrame
 
 
 def _listing(storage: Storage, folder: str) -> bytes:
-    paths = (path for sent in "01" for path in storage.list(join(folder, f"sent={sent}")))
+    paths = (path for sign in SIGNS for path in storage.list(join(folder, f"sign={sign}")))
     return "\n".join(sorted(n for n in map(name_of, paths) if n.startswith("part-"))).encode()
 
 
@@ -47,10 +58,8 @@ class Pieces:
             storage.write_bytes(path, b"%d" % value)
         return int(storage.read_bytes(path))
 
-    def built(
-        self, items: Iterable[Item], build: Callable[[DataFrame], DataFrame]
-    ) -> tuple[DataFrame, DataFrame]:
-        """What `build` makes of `items` and any earlier pieces: blocks of rank 0, and the rest."""
+    def built(self, items: Iterable[Item], build: Callable[[DataFrame], DataFrame]) -> Piece:
+        """What `build` makes of `items` and any earlier pieces."""
         rows = [(key, rank, blocks.encode(block, "zstd")) for key, rank, block in items]
         for key, _, data in rows:
             self._digest.update(b"%d %b" % (key, hashlib.sha256(data).digest()))
@@ -58,18 +67,18 @@ class Pieces:
             frame = build(sending.send(self._spark, rows))
             self._caches.callback(frame.unpersist)
             frame = blocks.cached(frame)
-            return frame.where("rank = 0"), frame.where("rank > 0")
+            return Piece(*(frame.where(f"{SIGN} = {sign}") for sign in SIGNS))
         path = join(self._folder, self._digest.hexdigest()[:20])
         storage, folder = storage_for(self._spark, path), join(path, "blocks")
         mark = join(path, WHOLE)
         if storage.exists(mark) and storage.read_bytes(mark) == _listing(storage, folder):
             log.info("A piece of the sample is finished already")
         else:
-            frame = build(sending.send(self._spark, rows)).selectExpr("*", "least(rank, 1) AS sent")
+            frame = build(sending.send(self._spark, rows)).selectExpr("*", f"{SIGN} AS sign")
             writer = frame.write.options(**LARGE_ROWS, compression="none").mode("overwrite")
-            writer.partitionBy("sent").parquet(folder)
+            writer.partitionBy("sign").parquet(folder)
             storage.write_bytes(mark, _listing(storage, folder))
-        reader = self._spark.read.schema(f"{blocks.SCHEMA}, sent int")
+        reader = self._spark.read.schema(f"{blocks.SCHEMA}, sign int")
         reader = reader.options(ignoreCorruptFiles=False, ignoreMissingFiles=False)
         frame = reader.parquet(glob_escaped(folder))
-        return frame.where("sent = 0").drop("sent"), frame.where("sent = 1").drop("sent")
+        return Piece(*(frame.where(f"sign = {sign}").drop("sign") for sign in SIGNS))

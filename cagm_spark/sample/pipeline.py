@@ -91,50 +91,51 @@ def _piloted(spark: SparkSession, plan: shards.Plan) -> shards.Plan:
     return replace(plan, parameters=replace(p, pilots=found))
 
 
-def _shards_built(shards: DataFrame, count: int, p: SamplerParameters) -> DataFrame:
-    def task(key: int, parts: Iterator[Block]) -> Iterator[Item]:
-        return build_shard(key, next(parts), p)
-
-    return blocks.apply(blocks.shuffle(shards, count), task)
+def _build_shard(key: int, parts: Iterator[Block], p: SamplerParameters) -> Iterator[Item]:
+    return build_shard(key, next(parts), p)
 
 
-def _cross_built(sent: DataFrame, count: int, p: SamplerParameters) -> DataFrame:
+def _build_cross(key: int, parts: Iterator[Block], p: SamplerParameters) -> Iterator[Item]:
     """A finished shard among the blocks passes through."""
-
-    def task(key: int, parts: Iterator[Block]) -> Iterator[Item]:
-        listed = list(parts)
-        yield key, 0, listed[0] if "edges" in listed[0] else build_cross(key, listed, p)
-
-    return blocks.apply(blocks.shuffle(sent, count), task)
+    listed = list(parts)
+    yield key, 0, listed[0] if "edges" in listed[0] else build_cross(key, listed, p)
 
 
 def _build(spark: SparkSession, plan: shards.Plan) -> DataFrame:
     """One block for each shard and each cross-shard task, holding its vertices and its edges."""
-    built = _shards_built(blocks.scatter(spark, plan.shards), plan.count, plan.parameters)
+    given = blocks.shuffle(blocks.scatter(spark, plan.shards), plan.count)
+    built = blocks.apply(given, partial(_build_shard, p=plan.parameters))
     if not plan.cross:
         return built
-    both = built.unionByName(blocks.scatter(spark, plan.cross))
-    return _cross_built(both, plan.count, plan.parameters)
+    both = blocks.shuffle(built.unionByName(blocks.scatter(spark, plan.cross)), plan.count)
+    return blocks.apply(both, partial(_build_cross, p=plan.parameters))
 
 
-def _build_in_pieces(draw: Draw, plan: shards.Plan) -> DataFrame:
-    """The same blocks, built in waves that are each kept."""
+def _build_in_pieces(draw: Draw, plan: shards.Plan) -> tuple[DataFrame, list[DataFrame], DataFrame]:
+    """The same blocks, in waves that are each kept: the shards, any cross edges, and extracts."""
     p, progress = plan.parameters, Progress("Building the edges")
     pieces = Pieces(draw.spark, draw.pieces, draw.caches, [p.seed, p.mixing.values.tolist()])
+
+    def step(build: Callable[..., Iterator[Item]], count: int, *given: DataFrame) -> DataFrame:
+        def task(key: int, parts: Iterator[Block]) -> Iterator[Item]:
+            for item in build(key, parts, p):
+                yield item
+                if not item[1]:
+                    yield key, -1, finish.extract(finish.summary(item[2]), p.edge_count)
+
+        return blocks.apply(blocks.shuffle(union(given), count), task)
+
     size = pieces.as_before("wave", max(WAVE_SHARDS, WAVE_ROUNDS * blocks.parallelism(draw.spark)))
     size, waves = -(-plan.count // -(-plan.count // size)), []
     for first in range(0, plan.count, size):
-        build = partial(_shards_built, count=min(size, plan.count - first), p=p)
-        waves.append(pieces.built(itertools.islice(plan.shards, size), build))
+        wave = partial(step, _build_shard, min(size, plan.count - first))
+        waves.append(pieces.built(itertools.islice(plan.shards, size), wave))
         progress.reached((first + size) / (plan.count + len(plan.cross)))
-    built, sent = map(union, zip(*waves, strict=True))
+    extracts, built, sent = map(union, zip(*waves, strict=True))
     if not plan.cross:
-        return built
-
-    def crossed(quotas: DataFrame) -> DataFrame:
-        return _cross_built(sent.unionByName(quotas), len(plan.cross), p)
-
-    return built.unionByName(pieces.built(plan.cross, crossed)[0])
+        return built, [], extracts
+    cross = pieces.built(plan.cross, partial(step, _build_cross, len(plan.cross), sent))
+    return built, [cross.built], extracts.unionByName(cross.extracts)
 
 
 def _summaries(built: DataFrame) -> list[Block]:
@@ -181,26 +182,28 @@ def _report(s: Structure, outcome: finish.Outcome) -> dict[str, Any]:
     return report
 
 
-def generate(draw: Draw, vectors: np.ndarray) -> Generated:
-    """The default method's edges."""
-    model = arcs.prepared(draw.model, draw.parameters)
-    spark, s = draw.spark, model.structure
-    on_driver = s.edge_count <= draw.options.driver_max_edges
-    if on_driver:
-        task = f"finishing {s.edge_count:,} edges on the driver"
-        require_memory(s.edge_count * EDGE_BYTES, task, "lower --driver-max-edges")
-    with stage("build edges" if on_driver else "build edges and finish on shards"):
-        plan = _piloted(spark, shards.plan(model, vectors, draw.parameters))
-        built = _build(spark, plan) if on_driver else _build_in_pieces(draw, plan)
-        p = plan.parameters
+def _on_shards(draw: Draw, model: Model, vectors: np.ndarray) -> Generated:
+    s = model.structure
+    with stage("build edges and finish on shards"):
+        plan = _piloted(draw.spark, shards.plan(model, vectors, draw.parameters))
+        p, (built, cross, extracts) = plan.parameters, _build_in_pieces(draw, plan)
         del plan
-        if not on_driver:
-            built, outcome = finish.finish_on_shards(built, s, vectors, p, draw.caches)
-            report = _report(s, outcome)
-            if not arcs.needed(s):
-                return Generated(_name_shards(built), outcome.vectors, report)
-            rows, report = arc_shards.on_shards(built, model, p, draw.options, report, draw.caches)
-            return Generated(rows, outcome.vectors, report)
+        built, outcome = finish.finish_on_shards(built, extracts, s, vectors, p, draw.caches)
+        built, report = union([built, *cross]), _report(s, outcome)
+        if not arcs.needed(s):
+            return Generated(_name_shards(built), outcome.vectors, report)
+        rows, report = arc_shards.on_shards(built, model, p, draw.options, report, draw.caches)
+        return Generated(rows, outcome.vectors, report)
+
+
+def _on_driver(draw: Draw, model: Model, vectors: np.ndarray) -> Generated:
+    spark, s = draw.spark, model.structure
+    task = f"finishing {s.edge_count:,} edges on the driver"
+    require_memory(s.edge_count * EDGE_BYTES, task, "lower --driver-max-edges")
+    with stage("build edges"):
+        plan = _piloted(spark, shards.plan(model, vectors, draw.parameters))
+        p, built = plan.parameters, _build(spark, plan)
+        del plan
         parts = _summaries(built)
     with stage("finish on the driver"):
         edges, outcome = finish.finish_on_driver(parts, s, vectors, p)
@@ -209,6 +212,13 @@ def generate(draw: Draw, vectors: np.ndarray) -> Generated:
             return Generated(send_edges(spark, model.ids, edges), outcome.vectors, report)
         rows, report = arcs.on_driver(spark, model, edges, p, draw.options, report)
         return Generated(rows, outcome.vectors, report)
+
+
+def generate(draw: Draw, vectors: np.ndarray) -> Generated:
+    """The default method's edges."""
+    model = arcs.prepared(draw.model, draw.parameters)
+    fits = model.structure.edge_count <= draw.options.driver_max_edges
+    return (_on_driver if fits else _on_shards)(draw, model, vectors)
 
 
 @contextmanager

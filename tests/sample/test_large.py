@@ -3,6 +3,8 @@
 import errno
 import os
 import random
+from contextlib import ExitStack
+from dataclasses import replace
 
 import igraph
 import numpy as np
@@ -12,6 +14,7 @@ import pytest
 from cagm_spark.model.format import to_files
 from cagm_spark.model.schema import Schema
 from cagm_spark.output.folder import write_model
+from cagm_spark.runtime.spark import blocks
 from cagm_spark.runtime.storage.base import LocalStorage
 from cagm_spark.sample import attributes, build, cliques, finish, parameters, pipeline, shards
 from tests import reference as ref
@@ -59,6 +62,31 @@ def test_many_shards_start_from_the_calibration_of_a_few(spark, monkeypatch, tow
     assert found == pytest.approx(len(real.list_triangles()), rel=0.05)
 
 
+@pytest.mark.parametrize("surplus, everyone", [(0.012, False), (0.1, True)])
+def test_a_small_gap_is_closed_by_a_few_shards(spark, monkeypatch, town, surplus, everyone):
+    monkeypatch.setattr(shards, "SHARD_STUBS", 3000)
+    model = town[2]
+    p = pipeline.parameters_for(model, 0, 0)
+    plan = shards.plan(model, vectors := attributes.sample_attributes(model, p.rng(0)), p)
+    p = plan.parameters
+    built = {key: next(build.build_shard(key, shard, p))[2] for key, _, shard in plan.shards}
+    whole = {key: finish.extract(finish.summary(x), p.edge_count) for key, x in built.items()}
+    frames = (blocks.scatter(spark, [(k, 0, v) for k, v in x.items()]) for x in (built, whole))
+
+    def triangles(parts):
+        edges = np.concatenate([part["index"][part["edges"]] for part in parts])
+        return len(igraph.Graph(N, edges.tolist()).list_triangles())
+
+    wanted = round(triangles(built.values()) * (1 - surplus))
+    s = replace(model.structure, triangles=wanted, clustering=None)
+    with ExitStack() as caches:
+        frame, outcome = finish.finish_on_shards(*frames, s, vectors, p, caches)
+        after = {key: part for key, _, part in blocks.gather(frame)}
+    assert triangles(after.values()) == outcome.reached[0] == pytest.approx(wanted, rel=0.007)
+    changed = [not np.array_equal(built[key]["edges"], after[key]["edges"]) for key in built]
+    assert all(changed) if everyone else 0 < sum(changed) <= len(built) / 2
+
+
 def test_a_hash_of_the_quotas_gives_the_same_graph_as_a_table(monkeypatch, town):
     edges = local.sample(town[2])[0]
     monkeypatch.setattr(cliques, "MOST_CELLS", 0)
@@ -103,7 +131,7 @@ def test_a_retry_keeps_the_whole_pieces(spark, cagm, monkeypatch, tmp_path, town
     assert cagm(*command, "--output", tmp_path / "retried").returncode == 1
     full_at = None
     if lost:
-        next(tmp_path.glob(f"retried/_pieces/{marks.pop()}/*/sent=0/part-*")).unlink()
+        next(tmp_path.glob(f"retried/_pieces/{marks.pop()}/*/sign=0/part-*")).unlink()
     monkeypatch.setattr(pipeline, "WAVE_SHARDS", 3)  # as on a larger cluster
     assert cagm(*command, "--output", tmp_path / "retried").returncode == 0
     retried, marks = marks, []
