@@ -72,14 +72,14 @@ def mixing_budget(
     flags, numbers = int(flag_bits(schema).sum()), np.bincount(degree)
     ones = most_ones(schema) - flags + min(flags, USUAL_FLAGS)
     attribute = epsilon * (WIDE_SHARE if most_ones(schema) > WIDE else ATTRIBUTE_SHARE) + lent
+    useless = min(USELESS_ERROR, USELESS_FOR_RARE * ones / most_ones(schema))
     for most in np.geomspace(MOST_EDGE_SHARE / 32, MOST_EDGE_SHARE, 11):
         edge = share(epsilon, 0, most, math.inf)
         weight = _total_weight(numbers, float(attribute / edge))
         error = math.sqrt(2) * 1.4 * ones / float(edge) / max(weight, 1e-9)
-        if error <= WANTED_ERROR:
+        if error < min(WANTED_ERROR, useless):
             break
-    useful = error < min(USELESS_ERROR, USELESS_FOR_RARE * ones / most_ones(schema))
-    return MixingBudget(edge, attribute) if useful else MixingBudget()
+    return MixingBudget(edge, attribute) if error < useless else MixingBudget()
 
 
 def _centres(shares: np.ndarray) -> np.ndarray:

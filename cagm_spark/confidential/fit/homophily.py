@@ -15,6 +15,7 @@ from cagm_spark.confidential.fit.column_mixing import (
     mixing_budget,
     noisy_mixing,
 )
+from cagm_spark.confidential.fit.numbers import most_bits
 from cagm_spark.confidential.queries.homophily import (
     EDGE_UNIT,
     CosineHistograms,
@@ -87,17 +88,18 @@ def homophily_budget(epsilon: Fraction, degree: np.ndarray, schema: Schema) -> H
         return HomophilyBudget()
     mixing = mixing_budget(epsilon, degree, schema)
     wanted = share(epsilon, *COSINE_SHARES, COSINE_NEED / len(degree))
-    left = min(epsilon * ATTRIBUTE_SHARE - mixing.attribute, wanted)
-    spare = epsilon * ATTRIBUTE_SHARE - left - mixing.attribute
-    needed = TABLE_NEED * schema.width / len(degree)
+    own = min(epsilon * ATTRIBUTE_SHARE - mixing.attribute, wanted)
+    spare = epsilon * ATTRIBUTE_SHARE - own - mixing.attribute
+    needed = TABLE_NEED * most_bits(schema) / len(degree)
     half = share(epsilon, 0, 1, float(epsilon * TABLE_LENDS + spare) - needed) / 2
     if mixing.edge:
-        mixing, spare = mixing_budget(epsilon, degree, schema, half), spare - half
-    left, edge, spare = left + half, left / COSINE_EDGE_RATIO, spare - half
+        mixing = mixing_budget(epsilon, degree, schema, half)
+    left, edge = own + half, own / COSINE_EDGE_RATIO
     cap = choose_cap(degree, float(left), float(edge))
     moves = cosine_sensitivity(len(degree), cap)
     scale = max(moves.attribute / left, moves.edge / edge)
     larger = max(moves.attribute, moves.edge) / scale
+    spare = epsilon * ATTRIBUTE_SHARE - mixing.attribute - moves.attribute / scale
     return HomophilyBudget(cap, larger, moves.edge / scale + mixing.edge, mixing, spare)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from cagm_spark.confidential.fit.asking import Answers, measure
 from cagm_spark.confidential.queries.attributes import NumberHistograms
 from cagm_spark.model.density import Density
-from cagm_spark.model.schema import Schema
+from cagm_spark.model.schema import Column, Schema
 from cagm_spark.postprocess.numbers import Tree, fine_density, fine_points
 
 LEVELS = 5  # of the tree of intervals
@@ -26,11 +26,20 @@ def _histograms(
     return np.split(noisy, np.cumsum([len(points) - 1 for points in query.points])[:-1]), variance
 
 
+def _unbinned(column: Column) -> bool:
+    return column.ranged and column.width == 2
+
+
+def most_bits(schema: Schema) -> int:
+    """The width that the schema may have once its bins are chosen."""
+    return sum(BINS[1] + 1 if _unbinned(c) else c.width for c in schema.columns)
+
+
 def choose_bins(
     schema: Schema, n: int, answers: Answers, epsilon: Fraction
 ) -> tuple[Schema, Fraction]:
     """The schema with bins for each column that has only a range, and what of `epsilon` it took."""
-    trees = {c.name: Tree.root(c, n) for c in schema.columns if c.ranged and c.width == 2}
+    trees = {c.name: Tree.root(c, n) for c in schema.columns if _unbinned(c)}
     each, spent = epsilon / LEVELS, Fraction(0)
     if not trees:
         return schema, spent
