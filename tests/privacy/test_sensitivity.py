@@ -71,7 +71,7 @@ def test_every_edge_of_every_graph_on_five_vertices(kind):
 
 @every_query
 def test_every_attribute_change_on_every_graph_on_four_vertices(kind):
-    for cap in (1, 2):
+    for cap in (1, 2, 6):  # the last clips no vertex's attributes
         query = build(kind, np.array([0, 0, 0, 1]), cap, np.random.default_rng(cap))
         claim = query.sensitivity.attribute
         step = 1 if claim else 5  # a query that ignores attributes need not see them all

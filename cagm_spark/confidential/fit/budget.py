@@ -1,7 +1,7 @@
 """How the default method allocates ε, from ε, the public sizes and the noisy degrees.
 
 Each query gets what it needs for a small error, within limits set as parts of ε. Finding the
-communities gets the rest of the edge relation's budget, until that is ample.
+communities gets the rest of the edge budget. Once that is ample, the pair counts share it.
 """
 
 from __future__ import annotations
