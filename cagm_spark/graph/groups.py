@@ -10,6 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cagm_spark.graph.chunks import mapped
+
 TILE_EDGES = 8_000_000  # the most edges, on average, in a tile
 GROUP_VERTICES = 8_000_000  # the most vertices, on average, in a group
 SMALL_TILE_EDGES = 400_000  # tiles are not cut finer than this merely to keep cores busy
@@ -27,13 +29,16 @@ def group_of(ids: pa.Array, groups: int) -> np.ndarray:
     """The group of each id: the same in every process."""
     if groups == 1:
         return np.zeros(len(ids), np.int64)
+
+    def group(values: np.ndarray) -> np.ndarray:
+        hashes = pd.util.hash_array(values, categorize=False)
+        return (hashes >> np.uint64(32)) * np.uint64(groups) >> np.uint64(32)
+
     if pa.types.is_integer(ids.type):
-        hashes = pd.util.hash_array(ids.to_numpy().astype(np.int64, copy=False))
-    else:
-        coded = ids.dictionary_encode()
-        distinct = coded.dictionary.to_numpy(zero_copy_only=False)
-        hashes = pd.util.hash_array(distinct, categorize=False)[coded.indices.to_numpy()]
-    return ((hashes >> np.uint64(32)) * np.uint64(groups) >> np.uint64(32)).astype(np.int64)
+        return mapped(group, np.int64, ids.to_numpy().astype(np.int64, copy=False))
+    coded = ids.dictionary_encode()
+    distinct = mapped(group, np.int64, coded.dictionary.to_numpy(zero_copy_only=False))
+    return distinct[coded.indices.to_numpy()]
 
 
 def narrowed(ids: pa.Array) -> pa.Array:

@@ -16,6 +16,7 @@ from cagm_spark.confidential.read.rows.faults import shown
 from cagm_spark.confidential.read.rows.table import column_of
 from cagm_spark.confidential.read.rows.text import unguarded
 from cagm_spark.errors import CagmError
+from cagm_spark.graph.ordering import placed
 from cagm_spark.model.schema import Column, pack, unpack, words_for
 
 
@@ -75,9 +76,8 @@ def assemble(
     ordered = ids.take(order)
     first = np.ones(len(ids), bool)
     first[1:] = pc.not_equal(ordered[1:], ordered[:-1]).to_numpy(zero_copy_only=False)
-    index = np.empty(len(ids), np.int64)
-    index[order] = np.cumsum(first) - 1
-    distinct = ordered.filter(first)
+    index = placed(order, np.cumsum(first, dtype=np.int32) - 1)
+    distinct = ordered if first.all() else ordered.filter(first)
     del order, ordered
 
     def rows(piece: Piece) -> np.ndarray:
