@@ -22,6 +22,7 @@ from cagm_spark.privacy.laplace import secure_bits
 from cagm_spark.privacy.thresholds import LOG_2, log_firing, log_remainder, successes
 
 MOST_ROUNDS = 1024  # in one epoch; the floating-point margin rests on this limit
+CHUNK = 1 << 17  # earlier votes are entered so many at a time, to spare the memory
 VERTEX, CELL, VOTES, DUE, OFFSET = range(5)
 """The rows of a table of firings: which pair, at how many votes, in which round, and when in it."""
 
@@ -56,7 +57,8 @@ class Race:
             np.full(cells, -np.inf),
             float(epsilon),
         )
-        self._give(given.row, given.col, given.data, 0)
+        for at in (slice(first, first + CHUNK) for first in range(0, given.nnz, CHUNK)):
+            self._give(given.row[at], given.col[at], given.data[at], 0)
         self._close(0)
 
     def _give(self, vertex: np.ndarray, label: np.ndarray, votes: Any, now: int) -> np.ndarray:

@@ -98,8 +98,9 @@ def test_exponential_thresholds_would_fail_that_test():
 
 
 @pytest.mark.parametrize(("edges", "given"), [([(1, 0), (2, 0), (2, 1)], 0), ([(2, 1)], 2)])
-def test_the_sampler_has_those_probabilities(edges, given):
+def test_the_sampler_has_those_probabilities(monkeypatch, edges, given):
     """Copies of a graph race independently, so one run gives many outcomes."""
+    monkeypatch.setattr("cagm_spark.privacy.race.CHUNK", 1000)
     copies, epsilon, a = 60_000, 1.5, ref.matrix(3, edges)
     inner = scipy.sparse.kron(scipy.sparse.eye(copies, dtype=int), np.tril(a))
     earlier = scipy.sparse.csr_array(np.tile([[0, given], [0, 0], [0, 0]], (copies, 1)))

@@ -51,8 +51,7 @@ class Votes(StagedQuery):
                 column[early < first] = known[early[early < first]]
                 cells = (late - first).astype(np.int64) * (labels + size) + column
                 cells, votes = merge_cells(cells)
-                row, column = np.divmod(cells, labels + size)
-                yield key, 0, _votes(votes, row, column)
+                yield key, 0, _votes(votes, *np.divmod(cells, labels + size))
 
             parts = (block for *_, block in graph.gather(of_stage(stage, count)))
             votes, row, column = blocks.concatenate([_votes(*np.zeros((3, 0))), *parts]).values()

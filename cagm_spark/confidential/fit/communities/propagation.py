@@ -89,7 +89,8 @@ def private_blocks(
 ) -> Blocks:
     """About `count` blocks, each a part of one label.
 
-    `meanwhile` is called whenever a race begins, which leaves Spark free for other work.
+    `meanwhile` is called whenever a long race begins, which leaves Spark free for other work. The
+    early stages have few vertices, and the next would soon wait for that work to end.
     """
     correction = correction_budget(degrees.sequence, epsilon)
     epsilon -= correction
@@ -114,7 +115,8 @@ def private_blocks(
                 label[known] = time_blocks(label[known], time[known], degree[known], int(finer))
                 labels = int(label.max()) + 1
             race = stages.race(label[known], labels, _classes(degree[first:last])[0])
-            meanwhile()
+            if 2 * last > n:
+                meanwhile()
             volume = sums_by(label[known], degree[known], labels)
             label[first:last], rounds = _run(race, degree, volume, first, last, penalty / total)
             time[first:last] = time.max() + rounds
