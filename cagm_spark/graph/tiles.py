@@ -21,7 +21,7 @@ from cagm_spark.graph.chunks import sums_by
 from cagm_spark.runtime.spark import blocks
 from cagm_spark.runtime.spark.background import Background
 from cagm_spark.runtime.spark.blocks import Block, Item
-from cagm_spark.runtime.spark.broadcast import broadcast, can_broadcast
+from cagm_spark.runtime.spark.broadcast import Broadcast, can_broadcast
 from cagm_spark.runtime.spark.rank_cache import RankCache
 
 INLINE_BYTES = 16 << 20  # vertex values up to this size travel with the task itself
@@ -148,11 +148,11 @@ class Tiles:
         spark, slices = self.data.sparkSession, self.slices(values)
         inline = sum(array.nbytes for array in values.values()) <= INLINE_BYTES
         if inline or can_broadcast(spark):
-            side = list(slices).__getitem__ if inline else broadcast(spark, slices)
+            side = list(slices).__getitem__ if inline else Broadcast(spark, slices)
+            self.memo[object()] = None if inline else side  # for `stop`
 
             def in_place(key: int, parts: Iterator[Block]) -> Iterable[Item]:
-                (edges,), (i, j) = parts, tile_groups(key)
-                return task(key, Tile.of(edges, side(i), side(j)))
+                return task(key, Tile.of(*parts, *map(side, tile_groups(key))))
 
             return blocks.apply(self.data, in_place)
 
@@ -184,13 +184,14 @@ class Tiles:
         self.memo[key] = Background(self.data.sparkSession, label, work)
 
     def stop(self) -> None:
-        for each in self.memo.values():
-            if isinstance(each, Background):
+        """End the work that still runs, and remove what was sent to its tasks."""
+        for each in list(self.memo.values()):
+            if isinstance(each, Background | Broadcast):
                 each.stop()
 
     @cached_property
     def memo(self) -> dict[Any, Any]:
-        """Exact results that several queries share, so that one Spark job serves them all."""
+        """Exact results that several queries share, and whatever `stop` has to end."""
         return {}
 
     def map(self, kernel: Callable[[Tile], Block], **values: np.ndarray) -> list[Block]:

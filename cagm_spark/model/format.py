@@ -143,6 +143,8 @@ def _load(manifest: dict[str, Any], read: Callable[[str], bytes]) -> Model:
         parts = _parts_of_version_1(manifest, table, schema.width)
     else:
         parts = _parts(manifest, table)
+    table.cache_clear()
+    pa.default_memory_pool().release_unused()  # or Arrow keeps about as much again as the model
     return Model(ids, schema, manifest["method"], privacy=manifest["privacy"], **parts)
 
 

@@ -10,8 +10,12 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
+from cagm_spark.runtime import machine
+
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
+
+LONG_STAGE = 5.0  # seconds; tidying takes about a tenth of one
 
 log = logging.getLogger("cagm_spark")
 
@@ -31,6 +35,8 @@ def stage(name: str) -> Iterator[None]:
     try:
         with jobs_named(active_session()):
             yield
+        if time.monotonic() - began > LONG_STAGE:
+            machine.tidy()
         status = "done"
     finally:
         _open_stages.reset(token)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import gc
 import os
 import sys
 from contextlib import suppress
@@ -22,6 +23,13 @@ def reuse_freed_memory() -> None:
     with suppress(OSError, AttributeError):
         for option, value in _MALLOC.items() if sys.platform == "linux" else ():
             ctypes.CDLL(None).mallopt(option, value)
+
+
+def tidy() -> None:
+    """Free what cycles hold, and so Spark's files behind it, and what Arrow keeps for reuse."""
+    gc.collect()
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.default_memory_pool().release_unused()
 
 
 def memory_bytes(root: Path = Path("/")) -> int:

@@ -1,9 +1,15 @@
+import gc
+import weakref
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 from cagm_spark.graph.tiles import Tiles
 from cagm_spark.runtime.events import stage
 from cagm_spark.runtime.spark import broadcast
 from cagm_spark.runtime.spark.background import Background
+from cagm_spark.runtime.spark.blocks import scatter
 
 
 def test_the_work_is_labelled_and_its_result_or_error_reaches_the_caller(spark):
@@ -29,6 +35,31 @@ def test_a_graph_that_is_closed_cancels_its_work(spark):
     graph.stop()
     with pytest.raises(Exception, match="cancelled"):
         graph.memo["key"]()
+
+
+def test_a_graph_that_is_closed_removes_the_values_that_it_broadcast(spark, monkeypatch):
+    monkeypatch.setattr("cagm_spark.graph.tiles.INLINE_BYTES", 0)
+    folder, tile = Path(spark.sparkContext._temp_dir), {"u": np.arange(2), "v": np.arange(1, 3)}
+    graph, before = Tiles(scatter(spark, [(0, 0, tile)]), [np.arange(3)]), set(folder.iterdir())
+    (found,) = graph.map(lambda tile: {"sum": np.add(*tile.ends("x"))}, x=np.array([1, 10, 100]))
+    assert found["sum"].tolist() == [11, 110] and set(folder.iterdir()) - before
+    graph.stop()
+    assert not set(folder.iterdir()) - before
+
+
+@pytest.mark.parametrize("long", [False, True])
+def test_a_long_stage_frees_what_only_a_cycle_holds(monkeypatch, long):
+    monkeypatch.setattr("cagm_spark.runtime.events.LONG_STAGE", -1 if long else 1e9)
+    gc.disable()
+    try:
+        with stage("fit"):
+            cycle = [held := np.zeros(1)]
+            cycle.append(cycle)
+            watched = weakref.ref(held)
+            del cycle, held
+        assert (watched() is None) == long
+    finally:
+        gc.enable()
 
 
 def test_nothing_is_broadcast_under_encryption(spark, monkeypatch):

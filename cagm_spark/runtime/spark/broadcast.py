@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from contextlib import suppress
 
 from pyspark.sql import SparkSession
 
@@ -18,14 +19,21 @@ def can_broadcast(spark: SparkSession) -> bool:
     return not is_connect(spark) and (setting(spark, ENCRYPTION) or "").strip().lower() != "true"
 
 
-def broadcast(spark: SparkSession, source: Iterable[Block]) -> Callable[[int], Block]:
+class Broadcast:
     """A function for tasks, which gives one of the blocks by its position."""
-    variables = [spark.sparkContext.broadcast(encode(block)) for block in source]
 
-    def read(position: int) -> Block:
-        data = variables[position].value
-        if vars(variables[position]).get("_path"):  # or a worker would come to hold them all
-            vars(variables[position]).pop("_value", None)
+    def __init__(self, spark: SparkSession, source: Iterable[Block]) -> None:
+        self._variables = [spark.sparkContext.broadcast(encode(block)) for block in source]
+
+    def __call__(self, position: int) -> Block:
+        variable = self._variables[position]
+        data = variable.value
+        if vars(variable).get("_path"):  # or a worker would come to hold them all
+            vars(variable).pop("_value", None)
         return decode(data)
 
-    return read
+    def stop(self) -> None:
+        """Remove the blocks, whose files PySpark would keep until the session ends."""
+        with suppress(Exception):  # a dead JVM must not hide the error that it caused
+            while self._variables:
+                self._variables.pop().destroy()
