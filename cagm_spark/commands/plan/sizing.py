@@ -12,10 +12,10 @@ DRIVER_BYTES, VERTEX_BYTES, EDGE_BYTES = 0.7 * GIB, 100, 80
 CORE_BYTES = 0.4 * GIB, 2 * GIB  # a Python worker, on a tiny graph and on full tiles
 HEAP_BYTES = 1 * GIB, 4 * GIB
 FULL_TILES = 3e7  # the edges from which tasks stop growing
-DISK_BYTES = 70  # for each edge, in caches and shuffles
+DISK_BYTES = 40  # for each edge, in caches and shuffles
 COPY_BYTES = 11  # for each vertex and group: ids are sent to the tiles, and degrees come back
 TILE_EDGES, GROUP_VERTICES = 8e6, 8e6  # as in graph/groups.py, which would import pandas
-OUTPUT_BYTES = 8  # for each edge of a sample in Parquet, with integer ids
+OUTPUT_BYTES = 10  # for each edge of a sample in Parquet, with integer ids
 
 
 class Needs(NamedTuple):
