@@ -15,7 +15,7 @@ from cagm_spark.runtime import machine
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-LONG_STAGE = 5.0  # seconds; tidying takes about a tenth of one
+LONG_STAGE = 5.0  # seconds; a shorter stage leaves too little to be worth tidying
 
 log = logging.getLogger("cagm_spark")
 

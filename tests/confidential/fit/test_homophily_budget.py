@@ -18,11 +18,12 @@ def budget(vertices, flags):
 
 @pytest.mark.parametrize("flags", [1, 8, 20, 500])
 @pytest.mark.parametrize("vertices", [50, 30_000, 1_000_000])
-def test_the_table_keeps_more_than_its_fixed_parts(vertices, flags):
+def test_the_table_keeps_more_than_its_fixed_parts_and_the_whole_is_epsilon(vertices, flags):
     found = budget(vertices, flags)
     table = attributes.ATTRIBUTE_ALLOCATION + found.spare
     fixed = attributes.BINS_ALLOCATION + attributes.DENSITY_ALLOCATION
     assert table > fixed + attributes.HAMMING_ALLOCATION[1] + attributes.TOTALS_ALLOCATION[1]
+    assert table + found.cosine + found.mixing.attribute <= 1
 
 
 def test_only_a_long_table_lends():
