@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import signal
 import sys
 import threading
@@ -259,6 +260,7 @@ def run_command(arguments: Sequence[str]) -> int:
 def main(*command: str) -> None:
     """The entry point. A job script names its command, and ignores the arguments that Glue adds."""
     machine.reuse_freed_memory()
+    os.environ.update(machine.numpy_variables())
     arguments = sys.argv[1:]
     if command:
         switches = {each.flag: each.two_way for each in s.ALL.values() if each.type is bool}

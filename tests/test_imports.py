@@ -30,7 +30,7 @@ ALLOWED = {
     "output": {"runtime"},
     "graph": {"runtime"},
     "model": {"config"},
-    "privacy": {"runtime.jit"},
+    "privacy": {"runtime.jit", "runtime.threads"},
     **dict.fromkeys(("config", "runtime", "errors"), frozenset()),
     **dict.fromkeys(("baselines.__init__", "confidential.__init__"), frozenset()),
 }

@@ -47,7 +47,7 @@ def main() -> None:
 
     rng = np.random.default_rng(0)
     model = fit_model(specimen(rng).graph(), FitOptions(50))
-    vectors = attributes.sample_attributes(model, rng)
+    vectors = attributes.draft_attributes(model, rng).finished
     plan = shards.plan(model, vectors, pipeline.parameters_for(model, 0, 0))
     next(build.build_shard(0, next(plan.shards)[2], plan.parameters))
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,8 +48,8 @@ class LocalTiles(Tiles):
     def kept(self, made: Any, ranks: int) -> Iterator[Callable[[int, Task], Any]]:
         yield lambda rank, task: self.regroup([each for each in made if each[1] == rank], 1, task)
 
-    def start(self, key: Any, label: str, work: Callable[[], Any]) -> None:
-        self.memo[key] = cache(work)
+    def start(self, query: Any, share: float) -> Callable[[], Any]:
+        return partial(query, self)
 
     def gather(self, made: Any) -> Iterator[Item]:
         return iter(sorted(made, key=lambda item: item[:2]))

@@ -60,6 +60,18 @@ def order_within(group: np.ndarray, position: np.ndarray | None = None) -> np.nd
     return keys
 
 
+def owners(amounts: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """The entry that holds each of these units, when all the `amounts` are counted off in turn."""
+    order = order_within(units)
+    rising, found, carried = units[order], np.full(len(units), len(amounts)), 0
+    for at in chunks(len(amounts)):
+        through = np.r_[carried, carried + np.cumsum(amounts[at], dtype=np.int64)]
+        first, last = np.searchsorted(rising, through[[0, -1]])
+        found[first:last] = at.start + np.searchsorted(through[1:], rising[first:last], "right")
+        carried = through[-1]
+    return placed(order, found)
+
+
 def falling_order(values: np.ndarray) -> np.ndarray:
     """Ties are broken by a fixed shuffle, since ids often follow the communities.
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -148,8 +148,7 @@ class Tiles:
         spark, slices = self.data.sparkSession, self.slices(values)
         inline = sum(array.nbytes for array in values.values()) <= INLINE_BYTES
         if inline or can_broadcast(spark):
-            side = list(slices).__getitem__ if inline else Broadcast(spark, slices)
-            self.memo[object()] = None if inline else side  # for `stop`
+            side = list(slices).__getitem__ if inline else Broadcast(spark, slices, self.held)
 
             def in_place(key: int, parts: Iterator[Block]) -> Iterable[Item]:
                 return task(key, Tile.of(*parts, *map(side, tile_groups(key))))
@@ -179,19 +178,19 @@ class Tiles:
         with closing(RankCache(made, ranks)) as cache:
             yield lambda rank, task: blocks.apply(cache.of_rank(rank), task)
 
-    def start(self, key: Any, label: str, work: Callable[[], Any]) -> None:
-        """Begin `work` beside the caller's own. `memo[key]()` waits for its result."""
-        self.memo[key] = Background(self.data.sparkSession, label, work)
+    def start(self, query: Any, share: float) -> Callable[[], Any]:
+        """Begin a query beside the caller's own work. The function waits for its result."""
+        work = Background(self.data.sparkSession, query.name, lambda: query(self), share)
+        return self.held.enter_context(closing(work))
 
-    def stop(self) -> None:
-        """End the work that still runs, and remove what was sent to its tasks."""
-        for each in list(self.memo.values()):
-            if isinstance(each, Background | Broadcast):
-                each.stop()
+    @cached_property
+    def held(self) -> ExitStack:
+        """Closing it ends the work that still runs, and removes what was sent to tasks."""
+        return ExitStack()
 
     @cached_property
     def memo(self) -> dict[Any, Any]:
-        """Exact results that several queries share, and whatever `stop` has to end."""
+        """Exact results that several queries share."""
         return {}
 
     def map(self, kernel: Callable[[Tile], Block], **values: np.ndarray) -> list[Block]:

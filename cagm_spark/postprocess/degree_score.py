@@ -10,15 +10,15 @@ USELESS = 0.2  # deviations of noise: more than most links between an attribute 
 BEND_BIAS = 0.1  # deviations of error to expect, for each share of log-degree that a score misses
 
 
-def degree_score(degree: np.ndarray, size_noise: float, step_noise: float) -> np.ndarray | None:
+def degree_score(numbers: np.ndarray, size_noise: float, step_noise: float) -> np.ndarray | None:
     """Integers within ±SCORE_UNIT, by degree, of the form log(degree + shift) between two limits.
 
-    The noise on its sums, in deviations of a typical attribute, is `size_noise` for each unit of
-    its largest value or `step_noise` for each unit of its largest step, whichever is more. None
-    if no score rises above that noise.
+    `numbers` says how many vertices have each degree. The noise on the score's sums, in deviations
+    of a typical attribute, is `size_noise` for each unit of its largest value or `step_noise` for
+    each unit of its largest step, whichever is more. None if no score rises above that noise.
     """
-    values, numbers = np.unique(degree, return_counts=True)
-    weights, logs = numbers / len(degree), np.log1p(values)
+    values = np.flatnonzero(numbers)
+    weights, logs = numbers[values] / numbers.sum(), np.log1p(values)
     logs -= weights @ logs
     logs /= max(np.sqrt(weights @ logs**2), 1e-12)
     ends = np.r_[TAILS, 1 - np.array(TAILS)]

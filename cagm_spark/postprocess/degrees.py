@@ -65,7 +65,7 @@ class NoisyDegrees:
     def assigned(self, evidence: np.ndarray | None = None) -> np.ndarray:
         """The sequence, handed out by noisy evidence. The true order is confidential."""
         order = falling_order(self.estimate if evidence is None else evidence)
-        return placed(order, self.sequence.astype(np.int32))
+        return placed(order, self.sequence.astype(np.int32, copy=False))
 
 
 def laplace_variance(scale: float | Fraction) -> float:
@@ -122,7 +122,8 @@ def body_sequence(
     isolated = min(vertices - _reaching(sums, bounds)[0], vertices) if len(sums) else vertices
     connected = vertices - int(isolated) if isolated > 3.5 * deviation else vertices
     if connected == 0 or not len(sums):
-        return np.zeros(vertices, np.int64)
+        return np.zeros(vertices, np.int32)
     below = np.cumsum(smooth_distribution(sums, bounds, connected, deviation))
-    rising = 1 + np.searchsorted(below[:-1], np.arange(connected) + 0.5)
-    return np.r_[rising[::-1], np.zeros(vertices - connected, np.int64)]
+    ends = np.r_[0, np.minimum(np.floor(below[:-1] + 0.5), connected), connected].astype(np.int64)
+    numbers = np.r_[vertices - connected, np.diff(ends)]
+    return np.repeat(np.arange(len(numbers), dtype=np.int32)[::-1], numbers[::-1])

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cagm_spark.privacy.laplace import below, geometric_draws, laplace_draws, secure_bits
+from cagm_spark.privacy.laplace import CHUNK, below, geometric_draws, laplace_draws, secure_bits
 from cagm_spark.privacy.race import Race
+from cagm_spark.runtime.threads import in_chunks
 
 if TYPE_CHECKING:
     import scipy.sparse
@@ -22,7 +23,9 @@ LARGEST_GAP = 12.0
 
 def discrete_laplace(values: np.ndarray, scale: float) -> np.ndarray:
     """Add to each integer one of its own, k with probability ∝ exp(-|k| / scale), exactly."""
-    return values + laplace_draws(np.size(values), scale).reshape(np.shape(values))
+    flat = np.ravel(values)
+    noisy = in_chunks(lambda at: flat[at] + laplace_draws(len(flat[at]), scale), len(flat), CHUNK)
+    return np.concatenate(noisy).reshape(np.shape(values))
 
 
 def rung_width(rung: int, local_bound: int) -> int:

@@ -44,9 +44,6 @@ class Query(ABC):
     def __call__(self, graph: Any) -> np.ndarray:
         """The exact statistic, as integers, in a shape that the query's fields alone decide."""
 
-    def prepare(self, graph: Any) -> None:  # noqa: B027
-        """A query that is slow may begin its work here, ahead of being asked."""
-
 
 class CountQuery(Query):
     """Counts, with their sensitivity in L1."""

@@ -20,9 +20,10 @@ import scipy.sparse
 from cagm_spark.privacy import hazards
 from cagm_spark.privacy.laplace import secure_bits
 from cagm_spark.privacy.thresholds import LOG_2, log_firing, log_remainder, successes
+from cagm_spark.runtime.threads import in_chunks
 
 MOST_ROUNDS = 1024  # in one epoch; the floating-point margin rests on this limit
-CHUNK = 1 << 17  # earlier votes are entered so many at a time, to spare the memory
+CHUNK = 1 << 14  # vertices for one thread at a time; no two vertices share any state
 VERTEX, CELL, VOTES, DUE, OFFSET = range(5)
 """The rows of a table of firings: which pair, at how many votes, in which round, and when in it."""
 
@@ -41,13 +42,13 @@ class Race:
         """`votes` is one stage of a `StagedQuery`. Vertices of one class share their priors."""
         self._labels = labels = votes.shape[1] - len(classes)
         self._first_cell = classes.astype(np.int32) * np.int32(labels)
-        inner, given = votes[:, labels:], votes[:, :labels].tocoo()
+        inner, given = votes[:, labels:], votes[:, :labels]
         given.eliminate_zeros()  # or such a pair would be drawn twice
         self._neighbours = (inner + inner.T).tocsr()
         self._waiting = np.ones(len(classes), bool)
         self._by_class = np.argsort(classes, kind="stable")
         self._offsets = np.zeros(len(classes))  # when, within its round, each joined
-        room = np.diff(self._neighbours.indptr) + np.bincount(given.row, minlength=len(classes))
+        room = np.diff(self._neighbours.indptr) + np.diff(given.indptr)
         start = np.r_[0, np.cumsum(np.minimum(room, labels))]
         cells = (int(classes.max()) + 1) * labels
         self._pairs = hazards.Pairs(
@@ -57,9 +58,13 @@ class Race:
             np.full(cells, -np.inf),
             float(epsilon),
         )
-        for at in (slice(first, first + CHUNK) for first in range(0, given.nnz, CHUNK)):
-            self._give(given.row[at], given.col[at], given.data[at], 0)
-        self._close(0)
+        self._elapsed = 0  # the rounds of the last epoch
+
+        def enter(at: slice) -> None:
+            some = given[at].tocoo()
+            self._give(some.row + at.start, some.col, some.data, 0)
+
+        in_chunks(enter, len(classes), CHUNK)
 
     def _give(self, vertex: np.ndarray, label: np.ndarray, votes: Any, now: int) -> np.ndarray:
         table, changed = np.empty((3, len(vertex)), np.int32), np.empty(len(vertex), np.int64)
@@ -75,12 +80,18 @@ class Race:
         waits = np.flatnonzero(self._waiting[reader])
         return self._give(reader[waits], np.repeat(label, count)[waits], 1, now)
 
-    def _close(self, now: int) -> None:
-        p, waiting = self._pairs, np.flatnonzero(self._waiting)
-        self._live = np.empty((p.span[:, 1] - p.span[:, 0])[waiting].sum(), np.int64)
-        hazards.close(p, waiting, now, self._live)
-        if now:
-            np.logaddexp(p.unvoted, p.prior + math.log(now), out=p.unvoted)
+    def _renew(self, prior: np.ndarray, end: int) -> list[np.ndarray]:
+        """Close the last epoch under its own priors, and draw the firings of the next."""
+        p, now, waiting = self._pairs, self._elapsed, np.flatnonzero(self._waiting)
+        unvoted = np.logaddexp(p.unvoted, p.prior + math.log(now)) if now else p.unvoted
+        self._pairs = p._replace(prior=prior.astype(float).reshape(p.prior.shape), unvoted=unvoted)
+
+        def voted(at: slice) -> np.ndarray:
+            slots = np.empty(np.diff(p.span.take(waiting[at], 0)).sum(), np.int64)
+            hazards.close(p, waiting[at], now, slots)
+            return self._schedule(slots, 0, end)
+
+        return [*in_chunks(voted, len(waiting), CHUNK), self._schedule_unvoted(end)]
 
     def _draw(self, pair: Any, log_chance: np.ndarray, now: int, end: int) -> np.ndarray:
         """The firings before `end` of these pairs, whose coins of that chance have come up."""
@@ -139,8 +150,7 @@ class Race:
         """
         if not 0 < end <= MOST_ROUNDS or not np.abs(prior).max() < 1e5:
             raise ValueError("the floating-point margin does not cover this epoch")
-        self._pairs.prior[:] = prior.ravel()
-        pending = np.hstack([self._schedule(self._live, 0, end), self._schedule_unvoted(end)])
+        pending = np.hstack(self._renew(prior, end))
         now, joined = 0, [np.zeros((3, 0), np.int64)]
         while quota > 0 and pending.size:
             turn = int(pending[DUE].min())
@@ -149,7 +159,6 @@ class Race:
             quota, now = quota - len(vertex), turn + 1
             soon = self._schedule(self._vote(vertex, label, now), now, end)
             pending = np.hstack([pending.compress(pending[DUE] > turn, 1), soon])
-        now = end if quota > 0 else now
-        self._close(now)
+        self._elapsed = end if quota > 0 else now
         vertex, label, turns = np.concatenate(joined, axis=1)
-        return Joins(vertex, label, turns, now)
+        return Joins(vertex, label, turns, self._elapsed)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import gc
 import os
+import re
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +13,8 @@ from pathlib import Path
 from cagm_spark.errors import CagmError
 
 _MALLOC = {-1: 192 << 20, -3: 32 << 20}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD
+_AVX512 = "AVX512F AVX512CD AVX512_SKX AVX512_CLX AVX512_CNL AVX512_ICL AVX512_SPR X86_V4"
+"""As NumPy's versions name its parts. Each version passes over the names that it does not know."""
 
 
 def cores() -> int:
@@ -23,6 +26,16 @@ def reuse_freed_memory() -> None:
     with suppress(OSError, AttributeError):
         for option, value in _MALLOC.items() if sys.platform == "linux" else ():
             ctypes.CDLL(None).mallopt(option, value)
+
+
+def numpy_variables(root: Path = Path("/")) -> dict[str, str]:
+    """Keep NumPy off AVX-512 on AMD's Zen 4, where it sorts four times slower than with AVX2."""
+    if {"NPY_DISABLE_CPU_FEATURES", "NPY_ENABLE_CPU_FEATURES"} & os.environ.keys():
+        return {}
+    with suppress(OSError), (root / "proc/cpuinfo").open() as info:
+        if re.search(r"(?s)AuthenticAMD\s+cpu family\s*: 25\n.* avx512f ", info.read(1 << 13)):
+            return {"NPY_DISABLE_CPU_FEATURES": _AVX512}
+    return {}
 
 
 def tidy() -> None:

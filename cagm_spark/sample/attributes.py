@@ -6,17 +6,20 @@ model gives it. docs/attributes.md explains the method.
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cagm_spark.graph.chunks import chunks
+from cagm_spark.graph.chunks import chunks, mapped
 from cagm_spark.graph.ordering import order_within
 from cagm_spark.model.attributes import clipping, pairs_among, variables, weight_bins
 from cagm_spark.model.cosine import flag_bits
-from cagm_spark.model.model import Model
-from cagm_spark.runtime import machine
+from cagm_spark.model.model import Attributes, Model, Structure
+from cagm_spark.model.schema import Schema
+from cagm_spark.runtime.spark.blocks import Block
 from cagm_spark.sample.annealing import Layout, Rows, Sums, sweep
 from cagm_spark.sample.primitives import new_state
 
@@ -27,8 +30,19 @@ LOOSE = 0.25  # the least slack of any other sum; less would freeze the table be
 PILOT_BITS, PILOT_ROWS = 1 << 21, (1 << 12, 1 << 15)  # the size of a table that gets every sweep
 PART_ROWS = 1 << 18  # a larger table is drawn in random parts, each with its share of the sums
 
+Run = Callable[[Callable[[Block], Block], Iterable[Block]], Iterable[Block]]
+"""As `map`, wherever it does the work."""
 
-def _layout(model: Model) -> Layout:
+
+class Table(NamedTuple):
+    """What a task needs of the model. It does not grow with the vertices."""
+
+    schema: Schema
+    attributes: Attributes
+    size: int
+
+
+def _layout(model: Table) -> Layout:
     a, flag = model.attributes, flag_bits(model.schema)
     width, weights = len(flag), np.arange(flag.sum() + 1)
     first = np.r_[np.unique(variables(model.schema), return_index=True)[1], width]
@@ -50,28 +64,32 @@ def _layout(model: Model) -> Layout:
     )
 
 
-def _rows(model: Model, order: np.ndarray) -> Rows:
+def _vertices(s: Structure, some: np.ndarray) -> Block:
+    degree = np.add(s.intra[some], s.inter[some], dtype=np.int64)
+    return {"community": s.community[some], "degree": degree}
+
+
+def _rows(model: Table, vertices: Block) -> Rows:
     """Empty rows for these vertices. Log-odds are taken to be linear in the log of the degree."""
-    a, s = model.attributes, model.structure
-    degree = s.intra[order].astype(np.int64) + s.inter[order]
+    a, degree = model.attributes, np.asarray(vertices["degree"])
     floors = np.zeros(1) if a.ones is None or a.class_floors is None else a.class_floors
     score = a.degree_link.score.take(degree, mode="clip") if a.degree_link else 0.0 * degree
     size = np.log1p(degree)
     size -= size.mean()
     lean = size * score.var() / max(np.mean(size * score), 1e-12)
     return Rows(
-        np.zeros((len(order), 8 * model.schema.words), np.uint8),
-        s.community[order].astype(np.int32),
+        np.zeros((len(degree), 8 * model.schema.words), np.uint8),
+        vertices["community"].astype(np.int32),
         np.searchsorted(floors[1:], degree, "right").astype(np.int32),
         score,
         lean,
     )
 
 
-def _targets(model: Model, layout: Layout, rows: Rows) -> tuple[Sums, Sums, Sums]:
+def _targets(model: Table, layout: Layout, rows: Rows) -> tuple[Sums, Sums, Sums]:
     """For a table of these rows: each sum's target, about its variance, and its slack."""
     a, n = model.attributes, len(rows.octets)
-    part, flags = n / len(model.ids), int(layout.flag.sum())
+    part, flags = n / model.size, int(layout.flag.sum())
     counts = np.bincount(rows.community, minlength=len(a.shares))[:, None] * a.shares
     total, spread = counts.sum(0), counts * (1 - a.shares)
     each = total * (1 - total / n)
@@ -96,10 +114,9 @@ def _targets(model: Model, layout: Layout, rows: Rows) -> tuple[Sums, Sums, Sums
     return target, variance, slack
 
 
-def _anneal(
-    model: Model, layout: Layout, rows: Rows, state: np.ndarray, copies: float = 0.0
-) -> None:
+def _anneal(model: Table, rows: Rows, state: np.ndarray, copies: float = 0.0) -> None:
     """Fill empty rows, or give one sweep to rows that hold so many `copies` of a smaller table."""
+    layout = _layout(model)
     target, variance, slack = _targets(model, layout, rows)
     gap = Sums(*(np.array(sums, float) for sums in target))
     scratch = np.zeros(len(layout.flag), np.uint8), np.zeros((4, len(gap.degree))), state
@@ -115,37 +132,66 @@ def _anneal(
         sweep(rows, layout, gap, stiff, 1, *scratch)
 
 
-def sample_attributes(model: Model, rng: np.random.Generator) -> np.ndarray:
-    """Packed vectors, one a vertex. An exclusive column has exactly one bit set."""
+def _redrawn(table: Table, pilot: int, part: Block) -> Block:
+    rows = _rows(table, part)
+    rows.octets[:] = part["vector"].astype("<u8").view(np.uint8)
+    _anneal(table, rows, part["state"], len(rows.octets) / pilot)
+    return {"vector": rows.octets.view("<u8")}
+
+
+@dataclass(frozen=True)
+class Draft:
+    """Vectors of which some `parts` are still copies of a smaller table's."""
+
+    structure: Structure
+    vectors: np.ndarray
+    redraw: Callable[[Block], Block]
+    parts: list[tuple[np.ndarray, np.ndarray]]
+    """Each one's vertices and the state of its generator."""
+
+    def finished(self, run: Run = map) -> np.ndarray:
+        """Packed vectors, one a vertex. An exclusive column has exactly one bit set."""
+        given = (
+            _vertices(self.structure, some) | {"vector": self.vectors[some], "state": state}
+            for some, state in self.parts
+        )
+        for at, found in enumerate(run(self.redraw, given) if self.parts else ()):
+            self.vectors[self.parts[at][0]] = found["vector"]
+        self.parts.clear()
+        return self.vectors
+
+
+def draft_attributes(model: Model, rng: np.random.Generator) -> Draft:
     n, width, s = len(model.ids), model.schema.width, model.structure
-    out = np.zeros((n, model.schema.words), np.uint64)
+    table, out = (
+        Table(model.schema, model.attributes, n),
+        np.zeros((n, model.schema.words), np.uint64),
+    )
+    size = int(np.clip(PILOT_BITS // max(width, 1), *PILOT_ROWS))
+    draft = Draft(s, out, partial(_redrawn, table, size), [])
     if not (n and width):
-        return out
-    layout, order = _layout(model), np.arange(n, dtype=np.int32)
-    rng.shuffle(order)
-    size = int(np.clip(PILOT_BITS // width, *PILOT_ROWS))
+        return draft
+    rng.shuffle(order := np.arange(n, dtype=np.int32))
     if n <= 4 * size:
-        _anneal(model, layout, rows := _rows(model, order), new_state(rng))
+        _anneal(table, rows := _rows(table, _vertices(s, order)), new_state(rng))
         out[order] = rows.octets.view("<u8")
-        return out
+        return draft
     # Anneal an even sample of the vertices, and start the others from their nearest in it.
-    kind = np.multiply(s.community, int(s.degree.max()) + 1, dtype=np.int64)
-    kind = (kind + s.degree)[order]
-    ranked, shuffle = order[order_within(kind)], rng.permutation(size)
-    pilot = _rows(model, ranked[(2 * shuffle + 1) * n // (2 * size)])
-    _anneal(model, layout, pilot, new_state(rng))
+    step = np.int64(s.degree.max()) + 1
+    kind = np.min_scalar_type(s.community_count * step).type
+    keys = mapped(
+        lambda c, x, y: c.astype(np.int64) * step + x + y, kind, s.community, s.intra, s.inter
+    )[order]
+    ranked, shuffle = order[order_within(keys)], rng.permutation(size)
+    pilot = _rows(table, _vertices(s, ranked[(2 * shuffle + 1) * n // (2 * size)]))
+    _anneal(table, pilot, new_state(rng))
     nearest = pilot.octets.view("<u8")[np.argsort(shuffle)]
     for at in chunks(n):
         out[ranked[at]] = nearest[np.arange(at.start, at.stop) * size // n]
-    del kind, ranked
+    draft.parts.extend((some, new_state(rng)) for some in np.array_split(order, -(-n // PART_ROWS)))
+    return draft
 
-    def redraw(some: np.ndarray, state: np.ndarray) -> None:
-        rows = _rows(model, some)
-        rows.octets[:] = out[some].astype("<u8").view(np.uint8)
-        _anneal(model, layout, rows, state, len(some) / size)
-        out[some] = rows.octets.view("<u8")
 
-    parts = np.array_split(order, -(-n // PART_ROWS))
-    with ThreadPoolExecutor(machine.cores()) as pool:
-        list(pool.map(redraw, parts, [new_state(rng) for _ in parts]))
-    return out
+def sample_attributes(model: Model, rng: np.random.Generator) -> np.ndarray:
+    """The same vectors, without Spark."""
+    return draft_attributes(model, rng).finished()

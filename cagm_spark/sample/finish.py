@@ -14,6 +14,7 @@ from pyspark.sql import functions as F
 from cagm_spark.model.structure import Structure
 from cagm_spark.runtime.spark import blocks
 from cagm_spark.runtime.spark.blocks import Block, Item
+from cagm_spark.runtime.threads import in_threads
 from cagm_spark.sample import swaps
 from cagm_spark.sample.build import localised_mixing, spared
 from cagm_spark.sample.calibration import TOO_FEW, TOO_MANY
@@ -74,7 +75,7 @@ def _estimated(parts: list[Block], s: Structure, vectors: np.ndarray) -> Outcome
     colour (Pagh and Tsourakakis 2012).
     """
     shards = [part for part in parts if "reached" in part]
-    whole, inner = (_totals([x["edges"] for x in some], s) for some in (parts, shards))
+    whole, inner = in_threads(lambda some: _totals([x["edges"] for x in some], s), [parts, shards])
     inside = np.sum([part["reached"] for part in shards], 0)
     reached = inside + (whole - inner) * int(parts[0]["colours"]) ** 2
     return Outcome(_traded(shards, vectors), int(sum(x["count"] for x in parts)), reached)

@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from cagm_spark.graph.ordering import order_within, placed
+from cagm_spark.graph.chunks import sums_by
+from cagm_spark.graph.ordering import owners
 from cagm_spark.sample.primitives import round_to_total
 
 CHANCE_EDGES = 300_000  # enough to give a correlation to about 0.002
@@ -41,12 +42,9 @@ class Part:
         ends = np.repeat(
             self.quotas[:, :2], round_to_total(counts * draws / max(counts.sum(), 1), rng), 0
         )
-        between = np.not_equal(*self.community[ends].T)[:, None] * len(self.block)
-        running = np.zeros(self.stubs.size + 1, np.int64)
-        running[1:] = self.stubs.ravel()
-        np.cumsum(running, out=running)
-        low, high = (running[between + self.block_start[ends + step]] for step in (0, 1))
+        between = np.not_equal(*self.community[ends].T)[:, None] * len(self.community)
+        sizes = np.concatenate([sums_by(self.block, x, len(self.community)) for x in self.stubs])
+        bounds = np.r_[0, np.cumsum(sizes)].astype(np.int64)
+        low, high = bounds[between + ends], bounds[between + ends + 1]
         stub = low + (rng.random(ends.shape) * (high - low)).astype(np.int64)
-        order = order_within(stub.ravel())  # a search in rising order stays in the cache
-        place = placed(order, np.searchsorted(running, stub.take(order), "right") - 1)
-        return place.reshape(-1, 2) % max(len(self.block), 1)
+        return owners(self.stubs.ravel(), stub.ravel()).reshape(-1, 2) % max(len(self.block), 1)

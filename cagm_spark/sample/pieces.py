@@ -9,6 +9,7 @@ import hashlib
 import pickle
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from functools import partial
 from typing import NamedTuple
 
 from pyspark.sql import DataFrame, SparkSession
@@ -16,6 +17,7 @@ from pyspark.sql import DataFrame, SparkSession
 from cagm_spark import __version__
 from cagm_spark.runtime.events import log
 from cagm_spark.runtime.spark import blocks, sending
+from cagm_spark.runtime.spark.background import Background
 from cagm_spark.runtime.spark.blocks import Item
 from cagm_spark.runtime.spark.caching import LARGE_ROWS
 from cagm_spark.runtime.storage.base import Storage, glob_escaped, join, name_of
@@ -58,8 +60,10 @@ class Pieces:
             storage.write_bytes(path, b"%d" % value)
         return int(storage.read_bytes(path))
 
-    def built(self, items: Iterable[Item], build: Callable[[DataFrame], DataFrame]) -> Piece:
-        """What `build` makes of `items` and any earlier pieces."""
+    def begun(
+        self, items: Iterable[Item], build: Callable[[DataFrame], DataFrame]
+    ) -> Callable[[], Piece]:
+        """Start on what `build` makes of `items` and any earlier pieces. The function waits."""
         rows = [(key, rank, blocks.encode(block, "zstd")) for key, rank, block in items]
         for key, _, data in rows:
             self._digest.update(b"%d %b" % (key, hashlib.sha256(data).digest()))
@@ -67,17 +71,28 @@ class Pieces:
             frame = build(sending.send(self._spark, rows))
             self._caches.callback(frame.unpersist)
             frame = blocks.cached(frame)
-            return Piece(*(frame.where(f"{SIGN} = {sign}") for sign in SIGNS))
+            return lambda: Piece(*(frame.where(f"{SIGN} = {sign}") for sign in SIGNS))
         path = join(self._folder, self._digest.hexdigest()[:20])
         storage, folder = storage_for(self._spark, path), join(path, "blocks")
         mark = join(path, WHOLE)
         if storage.exists(mark) and storage.read_bytes(mark) == _listing(storage, folder):
             log.info("A piece of the sample is finished already")
-        else:
-            frame = build(sending.send(self._spark, rows)).selectExpr("*", f"{SIGN} AS sign")
-            writer = frame.write.options(**LARGE_ROWS, compression="none").mode("overwrite")
-            writer.partitionBy("sign").parquet(folder)
+            return partial(self._read, folder)
+        frame = build(sending.send(self._spark, rows)).selectExpr("*", f"{SIGN} AS sign")
+        writer = frame.write.options(**LARGE_ROWS, compression="none").mode("overwrite")
+        work = Background(
+            self._spark, "a piece", partial(writer.partitionBy("sign").parquet, folder)
+        )
+        self._caches.callback(work.close)
+
+        def written() -> Piece:
+            work()
             storage.write_bytes(mark, _listing(storage, folder))
+            return self._read(folder)
+
+        return written
+
+    def _read(self, folder: str) -> Piece:
         reader = self._spark.read.schema(f"{blocks.SCHEMA}, sign int")
         reader = reader.options(ignoreCorruptFiles=False, ignoreMissingFiles=False)
         frame = reader.parquet(glob_escaped(folder))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -19,10 +19,11 @@ from cagm_spark.runtime.events import log, stage
 from cagm_spark.runtime.machine import require_memory
 from cagm_spark.runtime.progress import Progress
 from cagm_spark.runtime.spark import blocks
+from cagm_spark.runtime.spark.background import Background
 from cagm_spark.runtime.spark.blocks import Block, Item
 from cagm_spark.runtime.spark.sending import union
 from cagm_spark.sample import arc_shards, arcs, finish, shards
-from cagm_spark.sample.attributes import sample_attributes
+from cagm_spark.sample.attributes import draft_attributes
 from cagm_spark.sample.build import build_cross, build_shard, pilot
 from cagm_spark.sample.mixing import MixingTargets
 from cagm_spark.sample.parameters import Calibration, SamplerParameters
@@ -64,8 +65,10 @@ class Generated:
     report: dict[str, Any]
 
 
-Generator = Callable[[Draw, np.ndarray], Generated]
-"""Makes the edges, given the vertices' attribute vectors, which it may rearrange."""
+Vectors = Callable[[], np.ndarray]
+"""Waits for the vertices' attribute vectors."""
+Generator = Callable[[Draw, Vectors], Generated]
+"""Makes the edges. It may rearrange the vectors."""
 
 
 def parameters_for(model: Model, seed: int, index: int) -> SamplerParameters:
@@ -80,14 +83,9 @@ def _piloted(spark: SparkSession, plan: shards.Plan) -> shards.Plan:
     p, pilots = plan.parameters, list(plan.pilots)
     if not pilots:
         return plan
-    keys = [key for key, _, _ in pilots]
-
-    def task(at: int, parts: Iterator[Block]) -> Iterator[Item]:
-        yield keys[at], 0, pilot(keys[at], next(parts), p)
-
-    sent = blocks.scatter(spark, ((at, 0, shard) for at, (*_, shard) in enumerate(pilots)))
-    made = blocks.gather(blocks.apply(blocks.shuffle(sent, len(keys)), task))
-    found = {key: Calibration(**fields) for key, _, fields in made}
+    given = (shard | {"key": key} for key, _, shard in pilots)
+    made = blocks.map_blocks(spark, lambda shard: pilot(int(shard["key"]), shard, p), given)
+    found = {key: Calibration(**fields) for (key, *_), fields in zip(pilots, made, strict=True)}
     return replace(plan, parameters=replace(p, pilots=found))
 
 
@@ -126,15 +124,19 @@ def _build_in_pieces(draw: Draw, plan: shards.Plan) -> tuple[DataFrame, list[Dat
         return blocks.apply(blocks.shuffle(union(given), count), task)
 
     size = pieces.as_before("wave", max(WAVE_SHARDS, WAVE_ROUNDS * blocks.parallelism(draw.spark)))
-    size, waves = -(-plan.count // -(-plan.count // size)), []
+    size = -(-plan.count // -(-plan.count // size))
+    begun, waves = [], []
     for first in range(0, plan.count, size):
         wave = partial(step, _build_shard, min(size, plan.count - first))
-        waves.append(pieces.built(itertools.islice(plan.shards, size), wave))
-        progress.reached((first + size) / (plan.count + len(plan.cross)))
+        begun.append(pieces.begun(itertools.islice(plan.shards, size), wave))
+        if first:  # with the next wave in Spark's queue, no core waits for the last tasks of this
+            waves.append(begun.pop(0)())
+            progress.reached(first / (plan.count + len(plan.cross)))
+    waves.append(begun.pop()())
     extracts, built, sent = map(union, zip(*waves, strict=True))
     if not plan.cross:
         return built, [], extracts
-    cross = pieces.built(plan.cross, partial(step, _build_cross, len(plan.cross), sent))
+    cross = pieces.begun(plan.cross, partial(step, _build_cross, len(plan.cross), sent))()
     return built, [cross.built], extracts.unionByName(cross.extracts)
 
 
@@ -182,13 +184,13 @@ def _report(s: Structure, outcome: finish.Outcome) -> dict[str, Any]:
     return report
 
 
-def _on_shards(draw: Draw, model: Model, vectors: np.ndarray) -> Generated:
+def _on_shards(draw: Draw, model: Model, vectors: Vectors) -> Generated:
     s = model.structure
     with stage("build edges and finish on shards"):
         plan = _piloted(draw.spark, shards.plan(model, vectors, draw.parameters))
         p, (built, cross, extracts) = plan.parameters, _build_in_pieces(draw, plan)
         del plan
-        built, outcome = finish.finish_on_shards(built, extracts, s, vectors, p, draw.caches)
+        built, outcome = finish.finish_on_shards(built, extracts, s, vectors(), p, draw.caches)
         built, report = union([built, *cross]), _report(s, outcome)
         if not arcs.needed(s):
             return Generated(_name_shards(built), outcome.vectors, report)
@@ -196,7 +198,7 @@ def _on_shards(draw: Draw, model: Model, vectors: np.ndarray) -> Generated:
         return Generated(rows, outcome.vectors, report)
 
 
-def _on_driver(draw: Draw, model: Model, vectors: np.ndarray) -> Generated:
+def _on_driver(draw: Draw, model: Model, vectors: Vectors) -> Generated:
     spark, s = draw.spark, model.structure
     task = f"finishing {s.edge_count:,} edges on the driver"
     require_memory(s.edge_count * EDGE_BYTES, task, "lower --driver-max-edges")
@@ -206,7 +208,7 @@ def _on_driver(draw: Draw, model: Model, vectors: np.ndarray) -> Generated:
         del plan
         parts = _summaries(built)
     with stage("finish on the driver"):
-        edges, outcome = finish.finish_on_driver(parts, s, vectors, p)
+        edges, outcome = finish.finish_on_driver(parts, s, vectors(), p)
         report = _report(s, outcome)
         if not arcs.needed(s):
             return Generated(send_edges(spark, model.ids, edges), outcome.vectors, report)
@@ -214,7 +216,7 @@ def _on_driver(draw: Draw, model: Model, vectors: np.ndarray) -> Generated:
         return Generated(rows, outcome.vectors, report)
 
 
-def generate(draw: Draw, vectors: np.ndarray) -> Generated:
+def generate(draw: Draw, vectors: Vectors) -> Generated:
     """The default method's edges."""
     model = arcs.prepared(draw.model, draw.parameters)
     fits = model.structure.edge_count <= draw.options.driver_max_edges
@@ -236,7 +238,9 @@ def draw(
     parameters = parameters_for(model, seed, index)
     with ExitStack() as caches:
         with stage("sample attributes"):
-            vectors = sample_attributes(model, parameters.rng(0))
+            draft = draft_attributes(model, parameters.rng(0))
+            work = partial(draft.finished, partial(blocks.map_blocks, spark))
+            vectors = caches.enter_context(closing(Background(spark, "in parts", work)))
         made = generator(Draw(spark, model, parameters, options, caches, pieces), vectors)
         ends = arcs.edge_schema(model, options)
         vertices = vertex_rows(spark, model, made.vectors, options, parameters.rng(7))

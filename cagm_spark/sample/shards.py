@@ -7,7 +7,7 @@ each pair of blocks by one task. The cuts follow from the model, never from the 
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -193,7 +193,8 @@ def _by_size(shard: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     return np.argsort(np.argsort(-size, kind="stable"))[shard]
 
 
-def plan(model: Model, vectors: np.ndarray, parameters: SamplerParameters) -> Plan:
+def plan(model: Model, drawn: Callable[[], np.ndarray], parameters: SamplerParameters) -> Plan:
+    """`drawn` waits for the attribute vectors, which only the last steps need."""
     s, rng = model.structure, parameters.rng(1)
     degree = np.add(s.intra, s.inter, dtype=np.int32)
     planned, locality = plan_triangles(s, degree, rng), _locality(s, sums_by(degree))
@@ -204,8 +205,6 @@ def plan(model: Model, vectors: np.ndarray, parameters: SamplerParameters) -> Pl
     stubs[0], stubs[1] = stubs[0][order], stubs[1][order]
     whole = Part(block, community, degree, stubs, pairs, locality[:0])
     some, ends = np.unique(order[whole.random_edges(rng)], return_inverse=True)
-    mixing = Mixing(parameters.mixing, s.community[some], degree[some], vectors[some])
-    parameters = replace(parameters, mixing=settled(mixing, ends.reshape(-1, 2), count > 1))
     start = whole.block_start
     del whole
 
@@ -217,6 +216,9 @@ def plan(model: Model, vectors: np.ndarray, parameters: SamplerParameters) -> Pl
     sends, isolated = _sends(cross, task, community), _isolated(s, rng)
     inner_rows, send_rows = (dict(split_by(shard[rows[:, 0]])) for rows in (inner, sends))
     scale, none = targets(s) / np.maximum(totals(planned, degree), 1e-9), np.zeros(0, np.int64)
+    vectors = drawn()
+    mixing = Mixing(parameters.mixing, s.community[some], degree[some], vectors[some])
+    parameters = replace(parameters, mixing=settled(mixing, ends.reshape(-1, 2), count > 1))
     columns = {"vector": vectors, "community": s.community, "degree": degree, "isolated": isolated}
 
     def shards(keys: Container[int]) -> Iterator[Item]:

@@ -4,12 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from pyspark import TaskContext
 
 from cagm_spark.graph.tiles import Tiles
 from cagm_spark.runtime.events import stage
 from cagm_spark.runtime.spark import broadcast
 from cagm_spark.runtime.spark.background import Background
-from cagm_spark.runtime.spark.blocks import scatter
+from cagm_spark.runtime.spark.blocks import apply, concatenate, gather, scatter, shuffle
 
 
 def test_the_work_is_labelled_and_its_result_or_error_reaches_the_caller(spark):
@@ -31,10 +32,33 @@ def test_the_work_is_labelled_and_its_result_or_error_reaches_the_caller(spark):
 def test_a_graph_that_is_closed_cancels_its_work(spark):
     graph = Tiles(spark.range(1), [])
     endless = spark.range(1 << 60, numPartitions=1).where("hash(id) = 0 AND hash(id, 1) = 0")
-    graph.start("key", "count", endless.count)
-    graph.stop()
+
+    def query(_):
+        return endless.count()
+
+    query.name = "count"
+    result = graph.start(query, 1)
+    graph.held.close()
     with pytest.raises(Exception, match="cancelled"):
-        graph.memo["key"]()
+        result()
+
+
+@pytest.mark.parametrize(("share", "tasks"), [(1, 6), (0.5, 2), (0.1, 1)])
+def test_work_on_a_share_of_the_cores_has_fewer_tasks_and_the_same_blocks(
+    spark, monkeypatch, share, tasks
+):
+    monkeypatch.setattr("cagm_spark.runtime.spark.background.parallelism", lambda _: 4)
+    items = [(key, rank, {"x": np.array([rank])}) for rank in (2, 0, 1) for key in range(6)]
+
+    def task(key, parts):
+        yield key, 0, concatenate(parts) | {"task": TaskContext.get().partitionId()}
+
+    def work():
+        return [block for *_, block in gather(apply(shuffle(scatter(spark, items), 6), task))]
+
+    found = Background(spark, "count", work, share)()
+    assert [block["x"].tolist() for block in found] == [[0, 1, 2]] * 6
+    assert len({int(block["task"]) for block in found}) == tasks
 
 
 def test_a_graph_that_is_closed_removes_the_values_that_it_broadcast(spark, monkeypatch):
@@ -43,7 +67,7 @@ def test_a_graph_that_is_closed_removes_the_values_that_it_broadcast(spark, monk
     graph, before = Tiles(scatter(spark, [(0, 0, tile)]), [np.arange(3)]), set(folder.iterdir())
     (found,) = graph.map(lambda tile: {"sum": np.add(*tile.ends("x"))}, x=np.array([1, 10, 100]))
     assert found["sum"].tolist() == [11, 110] and set(folder.iterdir()) - before
-    graph.stop()
+    graph.held.close()
     assert not set(folder.iterdir()) - before
 
 

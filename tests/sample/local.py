@@ -25,7 +25,7 @@ def sample(model, seed=0):
     """The edges, as pairs of indices, and the packed attributes."""
     p = pipeline.parameters_for(model, seed, 0)
     vectors = sample_attributes(model, p.rng(0))
-    plan = shards.plan(model, vectors, p)
+    plan = shards.plan(model, lambda: vectors, p)
     p, by_key = plan.parameters, collections.defaultdict(list)
     made = [item for key, _, shard in plan.shards for item in build.build_shard(key, shard, p)]
     for key, _, block in sorted(made + plan.cross, key=lambda item: item[:2]):

@@ -5,6 +5,7 @@ import os
 import random
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 
 import igraph
 import numpy as np
@@ -50,7 +51,7 @@ def test_many_shards_start_from_the_calibration_of_a_few(spark, monkeypatch, tow
     monkeypatch.setattr(parameters, "SMALL_GRAPH", 100)
     a, _, model = town
     p = pipeline.parameters_for(model, 0, 0)
-    plan = shards.plan(model, attributes.sample_attributes(model, p.rng(0)), p)
+    plan = shards.plan(model, attributes.draft_attributes(model, p.rng(0)).finished, p)
     plan = pipeline._piloted(spark, plan)
     assert 2 <= len(plan.parameters.pilots) <= plan.count / 6
     found = 0
@@ -67,7 +68,8 @@ def test_a_small_gap_is_closed_by_a_few_shards(spark, monkeypatch, town, surplus
     monkeypatch.setattr(shards, "SHARD_STUBS", 3000)
     model = town[2]
     p = pipeline.parameters_for(model, 0, 0)
-    plan = shards.plan(model, vectors := attributes.sample_attributes(model, p.rng(0)), p)
+    vectors = attributes.sample_attributes(model, p.rng(0))
+    plan = shards.plan(model, lambda: vectors, p)
     p = plan.parameters
     built = {key: next(build.build_shard(key, shard, p))[2] for key, _, shard in plan.shards}
     whole = {key: finish.extract(finish.summary(x), p.edge_count) for key, x in built.items()}
@@ -93,14 +95,14 @@ def test_a_hash_of_the_quotas_gives_the_same_graph_as_a_table(monkeypatch, town)
     assert np.array_equal(local.sample(town[2])[0], edges)
 
 
-def test_a_table_drawn_in_parts_keeps_its_counts_on_any_number_of_cores(monkeypatch, town):
+def test_a_table_drawn_in_parts_keeps_its_counts_wherever_it_is_drawn(spark, monkeypatch, town):
     _, flags, model = town
     monkeypatch.setattr(attributes, "PILOT_ROWS", (200, 200))
     monkeypatch.setattr(attributes, "PART_ROWS", 600)
-    drawn = []
-    for cores in (1, 3):
-        monkeypatch.setattr(attributes.machine, "cores", lambda cores=cores: cores)
-        drawn.append(attributes.sample_attributes(model, np.random.default_rng(1)))
+    drawn = [
+        attributes.draft_attributes(model, np.random.default_rng(1)).finished(run)
+        for run in (map, partial(blocks.map_blocks, spark))
+    ]
     assert np.array_equal(*drawn)
     found = drawn[0] >> np.arange(3, dtype=np.uint64) & np.uint64(1)
     for label in (1, 2, 3):

@@ -24,6 +24,8 @@ from cagm_spark.confidential.queries.attributes import (
     moved_bits,
 )
 from cagm_spark.confidential.read.simplify import TiledGraph
+from cagm_spark.graph.chunks import sums_by
+from cagm_spark.graph.tiles import narrow
 from cagm_spark.model.cosine import flag_bits
 from cagm_spark.model.model import Attributes, Structure
 from cagm_spark.model.schema import Schema
@@ -96,11 +98,11 @@ def _community_counts(
 
     Communities that are smaller than the noise share a row.
     """
-    sizes = np.bincount(community)
+    sizes = sums_by(community)
     most, kept = table.most_ones(table.flags / np.square(sizes / table.n).sum(), epsilon)
     own = sizes > moved_bits(table.schema, most) / float(epsilon)
     row = np.unique(np.where(own, np.arange(len(sizes)), -1), return_inverse=True)[1]
-    query = AttributeCounts(table.schema, row[community], most)
+    query = AttributeCounts(table.schema, narrow(row)[community], most)
     noisy, variance = measure(answers, query, epsilon, FLAG_UNIT)
     return row, Estimate(noisy / kept, variance / kept**2), kept
 
@@ -112,7 +114,8 @@ def _clipping_error(totals: np.ndarray, kept: np.ndarray) -> np.ndarray:
 def _fit(
     schema: Schema, structure: Structure, answers: Answers, lent: Fraction = Fraction(0)
 ) -> tuple[Schema, Attributes]:
-    epsilon, degree, n = answers.epsilon, structure.degree, len(structure.community)
+    epsilon, n = answers.epsilon, len(structure.community)
+    of_degree = np.bincount(structure.degree)
     schema, spent = numbers.choose_bins(schema, n, answers, epsilon * BINS_ALLOCATION)
     flags = flag_bits(schema)
     for_densities = epsilon * DENSITY_ALLOCATION * any(c.kind == "number" for c in schema.columns)
@@ -130,7 +133,7 @@ def _fit(
 
     first = marginals.frequencies(schema, totals, n)
     for_link = left * DEGREE_ALLOCATION[table.flags > MANY_FLAGS], edge_budget(epsilon, schema)
-    by_degree = dependence.degree_query(table, degree, first, *for_link)
+    by_degree = dependence.degree_query(table, of_degree, first, *for_link)
     if by_degree:
         moves = by_degree[0].sensitivity
         left -= moves.attribute / moves.scale(by_degree[1])
@@ -150,13 +153,13 @@ def _fit(
         held = held.joined(table.by_weight @ np.arange(table.flags + 1), weights_variance)
         overall[flags] = marginals.with_total(overall[flags], float(held.values) / n)
         ones = hamming.tilted(table.by_weight / n, overall[flags].sum())[None, :]
-    sizes = np.bincount(row[structure.community])
+    sizes = np.bincount(row, sums_by(structure.community)).astype(np.int64)
     shares = marginals.community_shares(schema, counts.values, sizes, counts.variance, overall)
     return schema, Attributes(
         shares[row],
         ones,
         None if ones is None else np.zeros(1, np.int64),
         dependence.pair_marginals(table, by_pair, *pair_counts, overall) if by_pair else None,
-        by_degree and dependence.degree_link(table, degree, overall, answers, *by_degree),
+        by_degree and dependence.degree_link(table, of_degree, overall, answers, *by_degree),
         numbers.densities(schema, n * overall, answers, for_densities),
     )

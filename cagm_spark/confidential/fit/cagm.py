@@ -18,37 +18,44 @@ from cagm_spark.confidential.fit.budget import Budget, split_budget
 from cagm_spark.confidential.fit.communities.propagation import private_blocks
 from cagm_spark.confidential.fit.degrees import noisy_degrees, noisy_isolated_edges
 from cagm_spark.confidential.fit.exact import fit_exact
-from cagm_spark.confidential.fit.homophily import noisy_correlation
+from cagm_spark.confidential.fit.homophily import cosine_query, noisy_correlation
 from cagm_spark.confidential.fit.mixing import block_count, block_structure, given_structure
-from cagm_spark.confidential.fit.shape import noisy_shape, planned_census
-from cagm_spark.confidential.queries.triangles import TriangleCount
+from cagm_spark.confidential.fit.shape import begin_assortativity, clustering_query, noisy_triangles
 from cagm_spark.confidential.read.simplify import TiledGraph
 from cagm_spark.config.options import FitOptions
+from cagm_spark.graph.chunks import sums_by
 from cagm_spark.model.model import Parts, Structure
 from cagm_spark.model.schema import Schema
 from cagm_spark.postprocess.degrees import NoisyDegrees
 from cagm_spark.privacy.curator import Curator
 from cagm_spark.runtime.events import stage
 
+BESIDE_THE_RACE = 0.5  # the share of Spark's cores that counts triangles; the others sum votes
+
 
 def _structure(
     curator: Curator, community: np.ndarray | None, degrees: NoisyDegrees, budget: Budget
 ) -> Structure:
-    census, found = planned_census(degrees.sequence, budget.shape), None
+    census, found = clustering_query(degrees.sequence, budget.shape), None
     if budget.communities:
         with stage("communities"):
             count = block_count(degrees.sequence.sum() / 2, float(budget.pairs))
-            meanwhile = cache(partial(curator.prepare, TriangleCount(census)))
+            meanwhile = cache(partial(curator.prepare, census, BESIDE_THE_RACE))
             found = private_blocks(curator, degrees, count, budget.communities, meanwhile)
     with stage("triangles"):
-        triangles, clustering, shape = noisy_shape(degrees.sequence, curator, census, budget.shape)
+        triangles, clustering, shape = noisy_triangles(
+            degrees.sequence, curator, census, budget.shape
+        )
+    numbers = sums_by(degrees.sequence)
+    begun = cache(partial(begin_assortativity, numbers, curator, budget.shape.assortativity))
     with stage("edges by community"):
         if found:
-            structure = block_structure(curator, found, degrees, clustering, budget.pairs)
+            structure = block_structure(curator, found, degrees, clustering, budget.pairs, begun)
         else:
             given = np.ones(len(degrees.sequence)) if community is None else community
             given = given.astype(np.int32)
             structure = given_structure(curator, given, degrees, budget.pairs, budget.split)
+        shape = begun()(shape)
     return replace(structure, triangles=triangles, clustering=clustering, shape=shape)
 
 
@@ -73,8 +80,13 @@ def fit_private(
     if not schema.width:
         return Parts(schema, structure, no_attributes(structure), None)
     with stage("attributes"):
+        cosines = cosine_query(schema, structure, budget.homophily)
+        if not any(column.ranged for column in schema.columns):  # whose bins are yet to be chosen
+            curator.prepare(cosines)
         schema, shares = noisy_attributes(schema, structure, curator, budget.homophily.spare)
-        correlation = noisy_correlation(schema, structure, shares, curator, budget.homophily)
+        correlation = noisy_correlation(
+            cosines, schema, structure, shares, curator, budget.homophily
+        )
     return Parts(schema, structure, shares, correlation)
 
 

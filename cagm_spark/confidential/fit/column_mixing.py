@@ -69,7 +69,7 @@ def mixing_budget(
     epsilon: Fraction, degree: np.ndarray, schema: Schema, lent: Fraction = Fraction(0)
 ) -> MixingBudget:
     """The least that gives the wanted error, within limits; nothing if the noise would hide all."""
-    flags, numbers = int(flag_bits(schema).sum()), np.bincount(degree)
+    flags, numbers = int(flag_bits(schema).sum()), sums_by(degree)
     ones = most_ones(schema) - flags + min(flags, USUAL_FLAGS)
     attribute = epsilon * (WIDE_SHARE if most_ones(schema) > WIDE else ATTRIBUTE_SHARE) + lent
     useless = min(USELESS_ERROR, USELESS_FOR_RARE * ones / most_ones(schema))

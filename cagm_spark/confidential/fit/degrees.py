@@ -32,13 +32,13 @@ class RoughDegrees:
             len(self.estimate) - len(self.hubs),
         )
         body = body_sequence(noisy, self.bounds, others, math.sqrt(variance))
-        return NoisyDegrees(self.estimate, self.scale, np.r_[self.hubs, body].astype(np.int64))
+        return NoisyDegrees(self.estimate, self.scale, np.r_[self.hubs, body].astype(np.int32))
 
 
 def rough_degrees(curator: Curator, each: Fraction) -> RoughDegrees:
     estimate, scale = curator.counts(Degrees(), each), float(Degrees.sensitivity.scale(each))
     n = len(estimate)
-    estimate = np.clip(estimate, -(1 << 30), 1 << 30).astype(np.int32)
+    estimate = np.clip(estimate, -(1 << 30), 1 << 30, out=estimate).astype(np.int32)
     ordered = np.clip(np.sort(estimate)[::-1], 0, max(n - 1, 0))
     # A noisy degree stands for itself where noise alone would not reach so high.
     clear = ordered[ordered >= 2 * scale * math.log(n + 1)]

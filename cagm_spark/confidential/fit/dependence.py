@@ -148,15 +148,18 @@ def pair_marginals(
 
 
 def degree_query(
-    table: Table, degree: np.ndarray, shares: np.ndarray, epsilon: Fraction, edge_epsilon: Fraction
+    table: Table, numbers: np.ndarray, shares: np.ndarray, epsilon: Fraction, edge_epsilon: Fraction
 ) -> tuple[DegreeScoreSums, Fraction] | None:
-    """The query, and the budget at which it costs at most `epsilon` and `edge_epsilon`."""
+    """The query, and the budget at which it costs at most `epsilon` and `edge_epsilon`.
+
+    `numbers` says how many vertices have each degree.
+    """
     most = table.most_ones(LINK_ROWS * table.flags, epsilon)[0]
     unit = DegreeScoreSums(table.schema, np.array([0, 1]), most).sensitivity
     spread = shares * (1 - shares)
     typical = FLAG_UNIT * table.n * math.sqrt((spread @ spread + 1e-12) / (spread.sum() + 1e-6) / 2)
     noises = unit.attribute / float(epsilon) / typical, unit.edge / float(edge_epsilon) / typical
-    if (score := degree_score(degree, *noises)) is None:
+    if (score := degree_score(numbers, *noises)) is None:
         return None
     query = DegreeScoreSums(table.schema, score, most)
     moves = query.sensitivity
@@ -166,7 +169,7 @@ def degree_query(
 
 def degree_link(
     table: Table,
-    degree: np.ndarray,
+    numbers: np.ndarray,
     shares: np.ndarray,
     answers: Answers,
     query: DegreeScoreSums,
@@ -175,13 +178,14 @@ def degree_link(
     sums, variance = measure(answers, query, epsilon, FLAG_UNIT * SCORE_UNIT)
     schema, weights = table.schema, np.arange(table.flags + 1)
     score, flags = query.degree_score / SCORE_UNIT, flag_bits(schema)
-    scores, held = score.take(degree, mode="clip"), table.by_weight * weights
+    scores, held = score.take(np.arange(len(numbers)), mode="clip"), table.by_weight * weights
+    mean = numbers @ scores / table.n
     kept = held @ clipping(weights, query.most_ones) / held.sum() if held.sum() else 1.0
     in_bin = np.bincount(weight_bins(table.flags), table.by_weight) / table.n
     counts = table.n * np.r_[shares * np.where(flags, kept, 1), in_bin]
-    chance = counts * (1 - np.r_[shares, in_bin]) * scores.var()
+    chance = counts * (1 - np.r_[shares, in_bin]) * (numbers @ (scores - mean) ** 2 / table.n)
     groups = np.r_[np.where(flags, 1, variables(schema) + 2), np.zeros(len(in_bin), int)]
-    expected = counts * scores.mean()
+    expected = counts * mean
     if query.by_weight:  # the sums by Hamming weight give all the flags one link already
         at = np.flatnonzero(flags)
         expected[at] = counts[at] * np.clip(sums[at].sum() / max(counts[at].sum(), 1), -1, 1)

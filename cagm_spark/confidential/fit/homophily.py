@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -22,7 +22,7 @@ from cagm_spark.confidential.queries.homophily import (
     cosine_sensitivity,
 )
 from cagm_spark.confidential.read.simplify import TiledGraph
-from cagm_spark.graph.chunks import sums_by
+from cagm_spark.graph.chunks import chunks, sums_by
 from cagm_spark.model.model import Attributes, Correlation, Structure
 from cagm_spark.model.schema import Schema
 from cagm_spark.postprocess.degrees import laplace_variance
@@ -58,7 +58,7 @@ def _kept_weight(numbers: np.ndarray, cap: int) -> np.ndarray:
 
 def choose_cap(degree: np.ndarray, epsilon: float, edge_epsilon: float) -> int:
     """The degree cap that best trades noise for bias, within what both relations can pay."""
-    numbers = np.bincount(degree)
+    numbers = sums_by(degree)
     stubs = numbers * np.arange(len(numbers))
 
     def squared_error(cap: int) -> float:
@@ -105,28 +105,43 @@ def homophily_budget(epsilon: Fraction, degree: np.ndarray, schema: Schema) -> H
 
 def _expected_weights(structure: Structure, cap: int) -> np.ndarray:
     """What each community's own edges should weigh, and last those between communities."""
-    keep = _kept_weight(np.bincount(structure.degree), cap)[structure.degree]
-    return np.r_[sums_by(structure.community, keep * structure.intra), keep @ structure.inter] / 2
+    keep, size = _kept_weight(np.bincount(structure.degree), cap), structure.community_count
+    weights = np.zeros(size + 1)
+    for at in chunks(len(structure.community), size):
+        intra, inter = structure.intra[at], structure.inter[at]
+        own = keep[intra + inter]
+        weights += np.r_[np.bincount(structure.community[at], own * intra, size), own @ inter]
+    return weights / 2
+
+
+def _cosine_variance(vertices: int, budget: HomophilyBudget) -> float:
+    sensitivity = cosine_sensitivity(vertices, budget.degree_cap)
+    return laplace_variance(sensitivity.scale(budget.cosine)) / EDGE_UNIT**2
+
+
+def cosine_query(schema: Schema, structure: Structure, budget: HomophilyBudget) -> CosineHistograms:
+    deviation = math.sqrt(_cosine_variance(len(structure.community), budget))
+    weight = _expected_weights(structure, budget.degree_cap)
+    allowed = ROW_NOISE[bool(deviation < AMPLE_NOISE * weight.sum())]
+    own = weight * allowed > deviation
+    own[-1] &= weight[:-1].sum() * allowed > deviation
+    row = np.unique(np.where(own, np.arange(len(own)), -1), return_inverse=True)[1]
+    return CosineHistograms(structure.community, row, budget.degree_cap, schema)
 
 
 def noisy_correlation(
+    query: CosineHistograms,
     schema: Schema,
     structure: Structure,
     attributes: Attributes,
     curator: Curator,
     budget: HomophilyBudget,
 ) -> Correlation:
-    cap, epsilon = budget.degree_cap, budget.cosine
-    sensitivity = cosine_sensitivity(len(structure.community), cap)
-    variance = laplace_variance(sensitivity.scale(epsilon)) / EDGE_UNIT**2
+    """`schema` is the query's, but for any bins that have been chosen since."""
+    row, cap, variance = query.row, query.cap, _cosine_variance(len(query.community), budget)
     weight = _expected_weights(structure, cap)
-    allowed = ROW_NOISE[bool(math.sqrt(variance) < AMPLE_NOISE * weight.sum())]
-    own = weight * allowed > math.sqrt(variance)
-    own[-1] &= weight[:-1].sum() * allowed > math.sqrt(variance)
-    row = np.unique(np.where(own, np.arange(len(own)), -1), return_inverse=True)[1]
-    noisy = (
-        curator.counts(CosineHistograms(structure.community, row, cap, schema), epsilon) / EDGE_UNIT
-    )
+    query = query if schema == query.schema else replace(query, schema=schema)
+    noisy = curator.counts(query, budget.cosine) / EDGE_UNIT
     sizes = np.maximum(noisy.sum(1), np.bincount(row, weight) / 2 + 1e-9)
     shares = shrunk(noisy, sizes, variance)[0] if len(noisy) > 1 else noisy / sizes[0]
     # A bin lost in the noise is likelier to be small than empty.

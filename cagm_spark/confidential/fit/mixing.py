@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -56,10 +57,17 @@ def _at_home(
 
 
 def block_structure(
-    curator: Curator, found: Blocks, degrees: NoisyDegrees, clustering: float, epsilon: Fraction
+    curator: Curator,
+    found: Blocks,
+    degrees: NoisyDegrees,
+    clustering: float,
+    epsilon: Fraction,
+    meanwhile: Callable[[], object],
 ) -> Structure:
+    """`meanwhile` is called when the counts are in, which leaves Spark free for other work."""
     block, size = found.block, len(found.label)
     inside, between = _noisy_pairs(curator, block, np.arange(size), epsilon)
+    meanwhile()
     stubs = denoise(inside, between, found.label, float(1 / epsilon))
     degree = mixing.block_degrees(
         degrees, block, stubs.sum(1), (size + 3) * laplace_variance(1 / epsilon)

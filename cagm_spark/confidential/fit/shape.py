@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
+import scipy.special
 
 from cagm_spark.confidential.fit.allocation import share
 from cagm_spark.confidential.queries.assortativity import SCORE_UNIT, DegreeProducts
 from cagm_spark.confidential.queries.triangles import Census, Clustering, TriangleCount
+from cagm_spark.graph.chunks import sums_by
 from cagm_spark.graph.tiles import Tiles
 from cagm_spark.graph.triangles import count_triangles
 from cagm_spark.graph.wedges import CLUSTERING_UNIT, LARGEST_BOUND, DegreeBins
@@ -39,11 +42,16 @@ def colour_count(degree: np.ndarray) -> int:
     return max(math.ceil(math.sqrt(degree.sum() / 2 / COLOUR_EDGES)), 1)
 
 
+def _two_largest(degree: np.ndarray) -> np.ndarray:
+    """Rising, and 0 for a vertex that is lacking."""
+    return np.searchsorted(np.cumsum(sums_by(degree)), [len(degree) - 1, len(degree)])
+
+
 def degree_bins(degree: np.ndarray, epsilon: Fraction) -> DegreeBins:
     """A higher clipping bound has less bias and more noise, and so do more bins."""
     seen = USUAL_CLUSTERING * len(degree) / colour_count(degree) ** 2
     usual, most = np.array(CLUSTERING_NOISE) * seen * float(epsilon) - 2
-    hubs = np.partition(np.r_[0.0, 0, degree], -2)[-2:] / max(degree.sum(), 1)
+    hubs = _two_largest(degree) / max(degree.sum(), 1)
     bound = np.clip(HUB_EXCESS * 2 * len(degree) * hubs.prod(), usual, most)
     bound = float(np.clip(bound, 1, LARGEST_BOUND))
     if usual < BINNED_BOUND:
@@ -53,13 +61,14 @@ def degree_bins(degree: np.ndarray, epsilon: Fraction) -> DegreeBins:
 
 def triangle_deviation(degree: np.ndarray, epsilon: float) -> float:
     """The scale of the ladder's noise, guessed from noisy degrees."""
-    second, colours = np.partition(np.r_[0, 0, degree], -2)[-2], colour_count(degree)
+    second, colours = _two_largest(degree)[0], colour_count(degree)
     return 2 * (1 + 0.7 * second / colours) * colours**2 / epsilon
 
 
 def _usual_triangles(degree: np.ndarray) -> float:
-    capped = np.minimum(degree, math.sqrt(degree.sum()))  # a hub's wedges are mostly open
-    return max(USUAL_CLUSTERING * (capped * (capped - 1)).sum() / 6, 1)
+    numbers, most = sums_by(degree), math.sqrt(degree.sum())  # a hub's wedges are mostly open
+    capped = np.minimum(np.arange(len(numbers)), most)
+    return max(USUAL_CLUSTERING * numbers @ (capped * (capped - 1)) / 6, 1)
 
 
 def _degree_products(numbers: np.ndarray, clipped: float) -> tuple[DegreeProducts, np.ndarray]:
@@ -106,7 +115,7 @@ def shape_budget(epsilon: Fraction, degree: np.ndarray, spare: Fraction) -> Shap
     triangles = max(triangles, share(epsilon, 0.028, most, for_count / 0.003))
     # Up to a point, more buys a higher clipping bound, and so less bias at small degrees.
     clustering = max(clustering, share(epsilon, 0.008, 0.05, for_mean / 0.0009))
-    assortativity = share(epsilon, 0.0005, 0.008, _assortativity_need(np.bincount(degree), 0.01))
+    assortativity = share(epsilon, 0.0005, 0.008, _assortativity_need(sums_by(degree), 0.01))
     return ShapeBudget(clustering + spare / 4, triangles + spare * 5 / 8, assortativity + spare / 8)
 
 
@@ -124,33 +133,43 @@ def exact_shape(graph: Tiles, structure: Structure) -> Structure:
     )
 
 
-def _noisy_assortativity(numbers: np.ndarray, curator: Curator, epsilon: Fraction) -> Shape:
-    """Degrees are clipped as little as `epsilon` can pay for."""
+def begin_assortativity(
+    numbers: np.ndarray, curator: Curator, epsilon: Fraction
+) -> Callable[[Shape], Shape]:
+    """Set Spark counting. The function asks, and adds the answer to a shape.
+
+    Degrees are clipped as little as `epsilon` can pay for.
+    """
     affordable = (c for c in CLIPPED_ENDS if _assortativity_need(numbers, c) <= 1.1 * epsilon)
     query, whole = _degree_products(numbers, next(affordable, CLIPPED_ENDS[-1]))
     if not query.sensitivity.edge:
-        return Shape()
-    whole, deviation = (
-        np.maximum(whole, 1),
-        laplace_variance(query.sensitivity.scale(epsilon)) ** 0.5,
-    )
-    estimates = degree_assortativity(curator.counts(query, epsilon) / whole, deviation / whole)
-    return Shape(None, *estimates, len(query.scores) - 1)
+        return lambda shape: shape
+    curator.prepare(query)
+    whole = np.maximum(whole, 1)
+
+    def measured(shape: Shape) -> Shape:
+        deviation = laplace_variance(query.sensitivity.scale(epsilon)) ** 0.5
+        sums = curator.counts(query, epsilon)
+        values, errors = degree_assortativity(sums / whole, deviation / whole)
+        bound = len(query.scores) - 1
+        return replace(shape, assortativity=values, assortativity_error=errors, degree_bound=bound)
+
+    return measured
 
 
-def planned_census(degree: np.ndarray, budget: ShapeBudget) -> Census:
-    return Census(degree_bins(degree, budget.clustering), colour_count(degree))
+def clustering_query(degree: np.ndarray, budget: ShapeBudget) -> Clustering:
+    return Clustering(Census(degree_bins(degree, budget.clustering), colour_count(degree)))
 
 
-def noisy_shape(
-    degree: np.ndarray, curator: Curator, census: Census, budget: ShapeBudget
+def noisy_triangles(
+    degree: np.ndarray, curator: Curator, query: Clustering, budget: ShapeBudget
 ) -> tuple[int, float, Shape]:
-    """The triangles, the mean clustering, and the rest."""
+    """The triangles, the mean clustering, and the clustering by degree."""
+    census, numbers = query.census, sums_by(degree)
     bins, factor = census.bins, census.colours**2
-    query, numbers = Clustering(census), np.bincount(degree)
     sums = curator.counts(query, budget.clustering) / CLUSTERING_UNIT * factor
     deviation = laplace_variance(query.sensitivity.scale(budget.clustering)) ** 0.5 * factor
-    most = int((degree * (degree - 1.0)).sum() / 6)
+    most = int(numbers @ scipy.special.binom(np.arange(len(numbers)), 2) / 3)
     total = min(max(curator.ladder(TriangleCount(census), budget.triangles) * factor, 0), most)
     seen, error = np.flatnonzero(numbers), triangle_deviation(degree, float(budget.triangles))
     curve, values = clustering_curve(
@@ -161,7 +180,6 @@ def noisy_shape(
         max(deviation / CLUSTERING_UNIT, 1e-3),
         (total, error),
     )
-    shape = _noisy_assortativity(numbers, curator, budget.assortativity)
     error = float(min(error / max(total, 1), 1))
     mean = float(values @ numbers[seen] / len(degree))
-    return total, mean, replace(shape, clustering_curve=curve, triangle_error=error)
+    return total, mean, Shape(clustering_curve=curve, triangle_error=error)

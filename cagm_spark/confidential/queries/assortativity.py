@@ -48,8 +48,8 @@ class DegreeProducts(CountQuery):
         def count(tile: Tile) -> Block:
             return {"sums": np.einsum("ij,ij->j", *tile.ends("score"), dtype=np.int64)}
 
-        score = self.scores.astype(np.int32).take(graph.degrees, 0, mode="clip")
-        parts = graph.map(count, score=score)
+        scores = self.scores.astype(np.min_scalar_type(-1 - np.abs(self.scores).max()))
+        parts = graph.map(count, score=scores.take(graph.degrees, 0, mode="clip"))
         return sum((part["sums"] for part in parts), np.zeros(self.scores.shape[1], np.int64))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from cagm_spark.confidential.queries.encoding import CHUNK, cells_of, vectors
 from cagm_spark.confidential.read.simplify import TiledGraph
-from cagm_spark.graph.chunks import chunks, mapped
+from cagm_spark.graph.chunks import chunks
 from cagm_spark.model.attributes import pairs_among, variables, weight_bins
 from cagm_spark.model.cosine import count_ones, flag_bits
 from cagm_spark.model.schema import Schema, pack, unpack
@@ -25,8 +25,7 @@ def _octets(packed: np.ndarray) -> np.ndarray:
 
 
 def _hamming(packed: np.ndarray, schema: Schema) -> np.ndarray:
-    flags = pack(flag_bits(schema)[None, :])
-    return mapped(lambda rows: count_ones(rows & flags), np.int64, packed)
+    return count_ones(packed & pack(flag_bits(schema)[None, :]))
 
 
 def _clipped(amounts: np.ndarray, bound: int, unit: int) -> np.ndarray:
@@ -108,10 +107,12 @@ class HammingWeights(CountQuery):
     sensitivity = Sensitivity(edge=0, attribute=2)
 
     def __call__(self, graph: TiledGraph) -> np.ndarray:
-        ones = np.minimum(_hamming(graph.source.attributes, graph.source.schema), self.most_ones)
-        shape = int(self.classes.max(initial=0)) + 1, self.most_ones + 1
-        cells = self.classes.astype(np.int64) * shape[1] + ones
-        return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
+        packed, schema = graph.source.attributes, graph.source.schema
+        counts = np.zeros((int(self.classes.max(initial=0)) + 1, self.most_ones + 1), np.int64)
+        for at in chunks(len(packed)):
+            ones = np.minimum(_hamming(packed[at], schema), self.most_ones)
+            np.add.at(counts.ravel(), self.classes[at].astype(int) * counts.shape[1] + ones, 1)
+        return counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,8 +146,8 @@ class DegreeScoreSums(CountQuery):
         score = self.degree_score.astype(np.int64).take(graph.degrees, mode="clip")
         bins = weight_bins(int(flag_bits(self.schema).sum()))
         by_weight = np.zeros(bins[-1] + 1, np.int64)
-        if self.by_weight:
-            np.add.at(by_weight, bins[_hamming(packed, self.schema)], score * FLAG_UNIT)
+        for at in chunks(len(packed)) if self.by_weight else ():
+            np.add.at(by_weight, bins[_hamming(packed[at], self.schema)], score[at] * FLAG_UNIT)
         everyone = np.zeros(len(packed), np.int8)
         return np.r_[_bit_sums(packed, self.schema, everyone, self.most_ones, score)[0], by_weight]
 

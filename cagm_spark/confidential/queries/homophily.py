@@ -55,13 +55,8 @@ class CosineHistograms(CountQuery):
                 np.add.at(sums.ravel(), cells, weights)
             return {"sums": sums}
 
-        degree = graph.degrees.astype(np.int32)
-        parts = graph.map(
-            count,
-            community=narrow(community),
-            degree=degree,
-            x=vectors(graph, self.schema or graph.source.schema),
-        )
+        x = vectors(graph, self.schema or graph.source.schema)
+        parts = graph.map(count, community=narrow(community), degree=narrow(graph.degrees), x=x)
         return sum((part["sums"] for part in parts), np.zeros(shape, np.int64))
 
 

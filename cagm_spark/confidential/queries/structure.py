@@ -49,9 +49,9 @@ class ClippedDegreeSums(CountQuery):
     sensitivity = Sensitivity(edge=2, attribute=0)
 
     def __call__(self, graph: Tiles) -> np.ndarray:
-        ordered = np.sort(graph.degrees)
-        below = np.searchsorted(ordered, self.bounds)
-        return np.diff(np.r_[0, np.cumsum(ordered)][below] + (len(ordered) - below) * self.bounds)
+        numbers = np.bincount(graph.degrees, minlength=self.bounds[-1] + 1)
+        above = numbers.sum() - np.cumsum(numbers)
+        return np.diff(np.r_[0, np.cumsum(above)][self.bounds])
 
 
 @dataclass(frozen=True, eq=False)

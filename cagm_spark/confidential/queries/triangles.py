@@ -23,9 +23,6 @@ class Census:
     bins: DegreeBins = ONE_BIN
     colours: int = 1
 
-    def start(self, graph: Tiles) -> None:
-        graph.start(self, "triangles", lambda: self._count(graph))
-
     def __call__(self, graph: Tiles) -> np.ndarray:
         """The triangles, the ladder's bound, and then the clustering in each bin."""
         return graph.memo.setdefault(self, cache(lambda: self._count(graph)))()
@@ -66,9 +63,6 @@ class Clustering(CountQuery):
 class TriangleCount(LadderQuery):
     census: Census
     name = "triangles"
-
-    def prepare(self, graph: Tiles) -> None:
-        self.census.start(graph)
 
     def __call__(self, graph: Tiles) -> np.ndarray:
         return self.census(graph)[:2]

@@ -165,9 +165,7 @@ def tiled(graph: InputGraph) -> Iterator[TiledGraph]:
             log.warning(MOST_DROPPED, graph.edges_name)
         found = edge_misfits(graph, tallies)
         made = TiledGraph(cached.where("rank = 0"), members, graph, graph.dropped | dropped, found)
-        try:
+        with made.held:
             yield made
-        finally:
-            made.stop()
     finally:
         cached.unpersist()

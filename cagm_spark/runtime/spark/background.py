@@ -13,15 +13,25 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from cagm_spark.runtime.events import is_connect, jobs_named
+from cagm_spark.runtime.spark.deployment import parallelism
 
 INHERITED = ("spark.jobGroup.id", "spark.job.interruptOnCancel", "spark.scheduler.pool")
 CANCELS, PAUSE = 50, 0.2  # a job that has not been submitted yet escapes a cancel
 
+most_tasks: contextvars.ContextVar[int | None] = contextvars.ContextVar("most_tasks", default=None)
+"""The limit on the tasks of one stage, in this thread."""
+
 
 class Background:
-    """Work in a thread, whose jobs have the caller's group, pool and tags, and a tag of its own."""
+    """Work in a thread, whose jobs have the caller's group, pool and tags, and a tag of its own.
 
-    def __init__(self, spark: SparkSession, label: str, work: Callable[[], Any]) -> None:
+    Spark serves jobs in the order of their arrival. Work that takes only a `share` of the cores
+    does not hold up the caller's later jobs.
+    """
+
+    def __init__(
+        self, spark: SparkSession, label: str, work: Callable[[], Any], share: float = 1
+    ) -> None:
         self._tag = f"cagm-{uuid.uuid4().hex}"
         self._future: Future[Any] = Future()
         if is_connect(spark):
@@ -39,6 +49,8 @@ class Background:
 
         def run() -> None:
             try:
+                if share < 1:
+                    most_tasks.set(max(int(share * parallelism(spark)), 1))
                 for tag in tags:
                     add(tag)
                 for name, value in properties.items():
@@ -57,7 +69,7 @@ class Background:
         """Wait for the result, or raise the work's error."""
         return self._future.result()
 
-    def stop(self) -> None:
+    def close(self) -> None:
         """Cancel what still runs."""
         with suppress(Exception):  # a dead JVM must not hide the error that it caused
             for _ in range(CANCELS):

@@ -16,6 +16,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
+from cagm_spark.runtime.spark.background import most_tasks
 from cagm_spark.runtime.spark.caching import cached as cached
 from cagm_spark.runtime.spark.caching import releasable
 from cagm_spark.runtime.spark.deployment import parallelism as parallelism
@@ -125,7 +126,19 @@ def apply(frame: DataFrame, task: Callable[[int, Iterator[Block]], Iterable[Item
             for out_key, rank, block in task(key, (item[2] for item in group)):
                 yield to_batch(out_key, rank, encode(block))
 
+    if most := most_tasks.get():
+        frame = frame.coalesce(most)
     return releasable(map_batches(frame, run, SCHEMA))
+
+
+def map_blocks(
+    spark: SparkSession, function: Callable[[Block], Block], source: Iterable[Block]
+) -> Iterator[Block]:
+    """As `map`, in the executors, for one block or more."""
+    keys = itertools.count()
+    sent = scatter(spark, ((next(keys), 0, block) for block in source))
+    made = apply(shuffle(sent, next(keys)), lambda key, parts: [(key, 0, function(next(parts)))])
+    return (block for *_, block in gather(made))
 
 
 def concatenate(blocks: Iterable[Block]) -> Block:

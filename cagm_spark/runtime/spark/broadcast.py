@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 from pyspark.sql import SparkSession
 
@@ -20,10 +20,11 @@ def can_broadcast(spark: SparkSession) -> bool:
 
 
 class Broadcast:
-    """A function for tasks, which gives one of the blocks by its position."""
+    """A function for tasks, which gives one of the blocks by its position, until `held` closes."""
 
-    def __init__(self, spark: SparkSession, source: Iterable[Block]) -> None:
+    def __init__(self, spark: SparkSession, source: Iterable[Block], held: ExitStack) -> None:
         self._variables = [spark.sparkContext.broadcast(encode(block)) for block in source]
+        held.callback(self._remove)
 
     def __call__(self, position: int) -> Block:
         variable = self._variables[position]
@@ -32,8 +33,8 @@ class Broadcast:
             vars(variable).pop("_value", None)
         return decode(data)
 
-    def stop(self) -> None:
-        """Remove the blocks, whose files PySpark would keep until the session ends."""
+    def _remove(self) -> None:
+        """PySpark would keep the blocks' files until the session ends."""
         with suppress(Exception):  # a dead JVM must not hide the error that it caused
             while self._variables:
                 self._variables.pop().destroy()

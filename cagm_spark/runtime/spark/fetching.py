@@ -27,9 +27,13 @@ def too_large(error: Exception) -> bool:
 
 
 def collect(frame: DataFrame) -> list[Sequence[Any]]:
-    """`frame.collect()`, for a frame whose last column is binary and whose others are small."""
+    """The rows of a frame whose last column is binary and whose others are small."""
     try:
-        return list(frame.collect())
+        if not hasattr(DataFrame, "toArrow"):  # which is three times as fast
+            return list(frame.collect())
+        *others, data = frame.toArrow().columns
+        buffers = (each.as_buffer() for each in data)
+        return list(zip(*(column.to_pylist() for column in others), buffers, strict=True))
     except Exception as error:
         if not too_large(error):
             raise

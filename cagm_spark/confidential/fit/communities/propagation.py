@@ -47,7 +47,8 @@ class Blocks:
 
 def _classes(degree: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each vertex's half-octave of degree, and a column of the classes' mean degrees."""
-    classes = np.unique(np.rint(2 * np.log2(degree)), return_inverse=True)[1]
+    octave = np.rint(2 * np.log2(degree)).astype(np.int64)
+    classes = (np.cumsum(np.bincount(octave) > 0) - 1)[octave]
     return classes, (np.bincount(classes, degree) / np.bincount(classes))[:, None]
 
 
@@ -62,6 +63,7 @@ def _run(
     pace = -math.log(len(volume) * (typical[classes] ** HUBS_FIRST).sum() * rounds)
     pace -= HEAD_START * (first > 0)
     label, time, done, clock = np.zeros(size, np.int32), np.zeros(size, np.int32), 0, 0
+    left = np.bincount(classes)
     while done < size:
         progress = ((first + done) / n) ** (1 / SLOW_START) + 1 / epochs
         quota = int(np.clip(n * progress**SLOW_START - first - done, 1, size - done))
@@ -69,12 +71,13 @@ def _run(
         fading = min((1 - volume.sum() / total) / LAST_VOLUME, 1) ** 2
         prior = HUBS_FIRST * np.log(typical) - np.minimum(fading * penalty * typical * volume, 1e4)
         prior += SIZE_PRIOR * np.log(0.2 + volume / (volume.mean() + 1))
-        waiting = np.bincount(classes[time == 0], minlength=len(typical)) > 0
+        waiting = left > 0
         # Once every waiting vertex is held back by its prior, the clock need not wait for it.
         lag = min(prior[waiting].max(), 0)
         joins = race.epoch(prior + pace - lag, 2 * rounds, quota)
         label[joins.vertex], time[joins.vertex] = joins.label, clock + 1 + joins.round
         volume += np.bincount(joins.label, degree[first + joins.vertex], len(volume))
+        left -= np.bincount(classes[joins.vertex], minlength=len(left))
         done, clock = done + len(joins.vertex), clock + joins.rounds
         pace += np.clip(math.log(quota * joins.rounds / rounds / (len(joins.vertex) + 0.1)), -4, 3)
     return label, time
@@ -89,8 +92,7 @@ def private_blocks(
 ) -> Blocks:
     """About `count` blocks, each a part of one label.
 
-    `meanwhile` is called whenever a long race begins, which leaves Spark free for other work. The
-    early stages have few vertices, and the next would soon wait for that work to end.
+    `meanwhile` is called whenever a race begins, which leaves Spark free for other work.
     """
     correction = correction_budget(degrees.sequence, epsilon)
     epsilon -= correction
@@ -99,9 +101,11 @@ def private_blocks(
     order, n = falling_order(degrees.estimate), len(level)  # the arrays below are in this order
     degree = np.maximum(mean, 1).astype(np.float32)[level[order]]
     total, labels = degree.sum(dtype=float), plan.labels
-    label, time = np.zeros(n, np.int32), np.zeros(n, np.int32)
+    label, time = np.zeros(n, np.min_scalar_type(-labels - count)), np.zeros(n, np.int32)
     progress = Progress("The search for communities")
-    with curator.propagation(Votes(placed(order), plan.ends), epsilon) as stages:
+    query = Votes(placed(order), plan.ends)
+    del order
+    with curator.propagation(query, epsilon) as stages:
         for first, last in zip(plan.ends[:-1].tolist(), plan.ends[1:].tolist(), strict=True):
             known = slice(first)
             if last == plan.seeds:
@@ -115,14 +119,14 @@ def private_blocks(
                 label[known] = time_blocks(label[known], time[known], degree[known], int(finer))
                 labels = int(label.max()) + 1
             race = stages.race(label[known], labels, _classes(degree[first:last])[0])
-            if 2 * last > n:
-                meanwhile()
+            meanwhile()
             volume = sums_by(label[known], degree[known], labels)
             label[first:last], rounds = _run(race, degree, volume, first, last, penalty / total)
             time[first:last] = time.max() + rounds
             del race
             progress.reached(volume.sum() / total)
-    del stages  # and with them what the query holds of each vertex
+    order = placed(query.position)
+    del stages, query
     if correction:
         label = corrected(curator, order, label, time, degree, correction)
     block = time_blocks(label, time, degree, count)

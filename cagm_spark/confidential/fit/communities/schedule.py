@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cagm_spark.graph.chunks import sums_by
 from cagm_spark.postprocess.seed_clustering import seed_count
 
 STAGE_EDGES = 12_000_000  # among the vertices of one stage, if edges fell by degree alone
@@ -32,7 +33,8 @@ class Schedule:
 
 
 def _typical(degree: np.ndarray) -> float:
-    return math.exp(np.log(degree[degree > 0]).mean())
+    numbers = sums_by(degree)[1:]
+    return math.exp(numbers @ np.log1p(np.arange(len(numbers))) / numbers.sum())
 
 
 def ample_epsilon(degree: np.ndarray) -> float:
@@ -58,9 +60,9 @@ def label_count(degree: np.ndarray, epsilon: float) -> int:
     """
     if epsilon * degree.mean() < LEAST_EVIDENCE:
         return 1
-    degree = degree[degree > 0].astype(float)
-    size, typical = degree.sum() ** 2 / (degree @ degree), _typical(degree)
-    epsilon = min(epsilon, math.log(len(degree) + 1), ample_epsilon(degree))
+    numbers, typical = sums_by(degree), _typical(degree)
+    size = float(degree.sum()) ** 2 / (numbers @ np.arange(len(numbers)) ** 2.0)
+    epsilon = min(epsilon, math.log(numbers[1:].sum() + 1), ample_epsilon(degree))
     decisive = math.sqrt(
         np.clip(min(epsilon / DECISIVE_VOTE, FEW_VOTES / typical), 1, MOST_DECISIVE)
     )

@@ -162,6 +162,7 @@ def scan_in_spark(rows: DataFrame, blocks: Blocks, kernel: Kernel[R]) -> list[R]
 
     A refusal comes back as a result, so that no task fails and puts a confidential value in a log.
     """
+    from cagm_spark.runtime.spark.fetching import collect
     from cagm_spark.runtime.spark.mapping import map_batches
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -176,7 +177,7 @@ def scan_in_spark(rows: DataFrame, blocks: Blocks, kernel: Kernel[R]) -> list[R]
             for _ in batches:  # Spark expects a worker to take all its input
                 pass
 
-    sent = map_batches(rows, run, "result binary").collect()
+    sent = collect(map_batches(rows, run, "result binary"))
     results = []
     while sent:
         results.append(pickle.loads(sent.pop()[0]))

@@ -1,0 +1,27 @@
+"""The driver's own work, on several cores. NumPy and the kernels release Python's lock."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from cagm_spark.runtime import machine
+
+MOST_THREADS = 8  # more would mostly wait for that lock
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def in_threads(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """The results, in order. No two calls may write to the same place."""
+    if len(items) < 2:
+        return list(map(function, items))
+    with ThreadPoolExecutor(min(machine.cores(), MOST_THREADS)) as pool:
+        return list(pool.map(function, items))
+
+
+def in_chunks(function: Callable[[slice], R], count: int, size: int) -> list[R]:
+    """The same for the slices that cut range(`count`) into chunks. There is one at least."""
+    firsts = range(0, max(count, 1), size)
+    return in_threads(function, [slice(first, min(first + size, count)) for first in firsts])
