@@ -49,6 +49,5 @@ def map_colours(
             degree[edges[end]] = edges.pop(f"d{end}")
         yield colour, 0, kernel(subgraph, degree)
 
-    values = {"place": places(tiles.vertex_count), "degree": narrow(tiles.degrees)}
-    found = tiles.regroup(tiles.run(route, values), colours, task)
-    return [block for *_, block in tiles.gather(found)]
+    sent = tiles.run(route, {"place": places(tiles.vertex_count), "degree": narrow(tiles.degrees)})
+    return [block for *_, block in tiles.gather(tiles.regroup(sent, colours, task))]

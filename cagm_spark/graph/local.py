@@ -8,7 +8,6 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,11 +44,11 @@ class LocalTiles(Tiles):
         return [item for key, group in groups for item in task(key, (each[2] for each in group))]
 
     @contextmanager
-    def kept(self, made: Any, ranks: int) -> Iterator[Callable[[int, Task], Any]]:
-        yield lambda rank, task: self.regroup([each for each in made if each[1] == rank], 1, task)
+    def kept(self, made: Any, ranks: int) -> Iterator[Callable[[int], Iterator[Item]]]:
+        yield lambda rank: self.gather([each for each in made if each[1] == rank])
 
-    def start(self, query: Any, share: float) -> Callable[[], Any]:
-        return partial(query, self)
+    def start(self, label: str, work: Callable[[], Any], share: float = 1) -> Callable[[], Any]:
+        return work
 
     def gather(self, made: Any) -> Iterator[Item]:
         return iter(sorted(made, key=lambda item: item[:2]))

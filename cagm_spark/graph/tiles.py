@@ -173,15 +173,14 @@ class Tiles:
         return blocks.gather(made)
 
     @contextmanager
-    def kept(self, made: DataFrame, ranks: int) -> Iterator[Callable[[int, Task], DataFrame]]:
-        """Cache blocks, and give a function that runs a task on those of one rank."""
+    def kept(self, made: DataFrame, ranks: int) -> Iterator[Callable[[int], Iterator[Item]]]:
+        """Cache blocks, and give a function that gathers those of one rank."""
         with closing(RankCache(made, ranks)) as cache:
-            yield lambda rank, task: blocks.apply(cache.of_rank(rank), task)
+            yield lambda rank: self.gather(cache.of_rank(rank))
 
-    def start(self, query: Any, share: float) -> Callable[[], Any]:
-        """Begin a query beside the caller's own work. The function waits for its result."""
-        work = Background(self.data.sparkSession, query.name, lambda: query(self), share)
-        return self.held.enter_context(closing(work))
+    def start(self, label: str, work: Callable[[], Any], share: float = 1) -> Callable[[], Any]:
+        """Begin `work` beside the caller's own. The function waits for its result."""
+        return self.held.enter_context(Background(self.data.sparkSession, label, work, share))
 
     @cached_property
     def held(self) -> ExitStack:

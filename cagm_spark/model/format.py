@@ -37,9 +37,9 @@ _COLUMNS = {"intra": "intra_degree", "inter": "inter_degree", "vertex_triangles"
 Tables = Callable[[str], pa.Table]
 
 
-def _parquet(columns: dict[str, Any]) -> bytes:
+def _parquet(columns: dict[str, Any], tabular: bool) -> bytes:
     sink = pa.BufferOutputStream()
-    pq.write_table(pa.table(columns), sink)
+    pq.write_table(pa.table(columns), sink, use_dictionary=tabular, write_statistics=tabular)
     return sink.getvalue().to_pybytes()
 
 
@@ -62,7 +62,7 @@ def to_files(model: Model) -> dict[str, bytes]:
         return {"file": file, "column": column, "shape": list(array.shape)}
 
     parts = {name: fields.to_json(getattr(model, name), name, put) for name in _PARTS}
-    files = {name: _parquet(columns) for name, columns in tables.items()}
+    files = {name: _parquet(columns, name == VERTICES) for name, columns in tables.items()}
     manifest = {
         "format": FORMAT,
         "format_version": VERSION,

@@ -16,7 +16,7 @@ import numpy as np
 import scipy.optimize
 import scipy.special
 
-from cagm_spark.graph.chunks import mapped
+from cagm_spark.graph.chunks import mapped, sums_by
 from cagm_spark.graph.ordering import falling_order, placed
 
 BIN_GROWTH = 1.2  # each degree bin ends so many times higher than the last
@@ -51,10 +51,10 @@ class NoisyDegrees:
 
         Where the noise is wider than the degrees, a noisy degree says far less than it seems to.
         """
-        values, numbers = np.unique(self.sequence, return_counts=True)
+        values = np.flatnonzero(numbers := sums_by(self.sequence))
         seen = np.unique(self.estimate)
         grid = seen[np.unique(np.linspace(0, len(seen) - 1, GRID).astype(int))]
-        weights = np.log(numbers) - np.abs(grid[:, None] - values) / self.scale
+        weights = np.log(numbers[values]) - np.abs(grid[:, None] - values) / self.scale
         weights = scipy.special.softmax(weights, axis=1)
         mean = weights @ values
         spread = (weights * np.square(values - mean[:, None])).sum(1)

@@ -99,6 +99,10 @@ def balanced(stubs: np.ndarray, volume: np.ndarray) -> np.ndarray:
 
 def pair_rows(stubs: np.ndarray) -> np.ndarray:
     """Rows of two blocks and their edges. Rounding keeps totals, and drops most weak pairs."""
-    low, high = np.triu_indices(len(stubs))
-    edges = np.diff(np.rint(np.cumsum(stubs[low, high] / (1 + (low == high)))), prepend=0)
-    return np.column_stack([low, high, edges])[edges > 0].astype(np.int64)
+    rows, carried = [np.zeros((0, 3), np.int64)], 0.0
+    for low, ends in enumerate(stubs):
+        through = np.cumsum(np.r_[carried, ends[low] / 2, ends[low + 1 :]], dtype=float)
+        edges, carried = np.diff(np.rint(through)).astype(np.int64), through[-1]
+        at = np.flatnonzero(edges > 0)
+        rows.append(np.column_stack([np.full(len(at), low), low + at, edges[at]]))
+    return np.concatenate(rows)

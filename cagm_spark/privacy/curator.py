@@ -100,7 +100,7 @@ class Curator:
 
         This tells the caller nothing.
         """
-        self._prepared[id(query)] = self._graph.start(query, share)
+        self._prepared[id(query)] = self._graph.start(query.name, lambda: query(self._graph), share)
 
     def counts(self, query: CountQuery, epsilon: Fraction) -> np.ndarray:
         """Counts under discrete Laplace noise. The relation that moves them less pays less."""

@@ -65,14 +65,21 @@ def give(p: Pairs, votes: np.ndarray, now: int, changed: np.ndarray) -> int:
 
 
 @lean_kernel
-def close(p: Pairs, vertices: np.ndarray, now: int, slots: np.ndarray) -> None:
-    """Bring the pairs of these vertices to the end of an epoch, and list their slots."""
+def close(p: Pairs, vertices: np.ndarray, now: int, unvoted: np.ndarray, slots: np.ndarray) -> None:
+    """Bring the pairs of these vertices to the end of an epoch, and list their slots.
+
+    `unvoted` is that of the end. A pair that has had all its votes from the start stays ahead of
+    it by ε × votes, which spares the logarithms.
+    """
     count = 0
     for at, vertex in enumerate(vertices):
         prefetch(p.pair, p.span[vertices[min(at + AHEAD, len(vertices) - 1)], 0])
         for slot in range(p.span[vertex, 0], p.span[vertex, 1]):
-            _advance(p, p.pair[slot], now)
-            p.pair[slot].since, slots[count] = 0, slot
+            pair = p.pair[slot]
+            if pair.since == 0 and pair.hazard == p.epsilon * pair.votes + p.unvoted[pair.cell]:
+                pair.hazard, pair.since = p.epsilon * pair.votes + unvoted[pair.cell], now
+            _advance(p, pair, now)
+            pair.since, slots[count] = 0, slot
             count += 1
 
 

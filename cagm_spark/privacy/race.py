@@ -88,7 +88,7 @@ class Race:
 
         def voted(at: slice) -> np.ndarray:
             slots = np.empty(np.diff(p.span.take(waiting[at], 0)).sum(), np.int64)
-            hazards.close(p, waiting[at], now, slots)
+            hazards.close(p, waiting[at], now, unvoted, slots)
             return self._schedule(slots, 0, end)
 
         return [*in_chunks(voted, len(waiting), CHUNK), self._schedule_unvoted(end)]

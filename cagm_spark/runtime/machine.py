@@ -39,10 +39,13 @@ def numpy_variables(root: Path = Path("/")) -> dict[str, str]:
 
 
 def tidy() -> None:
-    """Free what cycles hold, and so Spark's files behind it, and what Arrow keeps for reuse."""
+    """Free what cycles hold, and so Spark's files behind it, and what is kept for reuse."""
     gc.collect()
     if arrow := sys.modules.get("pyarrow"):
         arrow.default_memory_pool().release_unused()
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def memory_bytes(root: Path = Path("/")) -> int:

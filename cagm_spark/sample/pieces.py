@@ -83,7 +83,7 @@ class Pieces:
         work = Background(
             self._spark, "a piece", partial(writer.partitionBy("sign").parquet, folder)
         )
-        self._caches.callback(work.close)
+        self._caches.enter_context(work)
 
         def written() -> Piece:
             work()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -16,10 +16,10 @@ from pyspark.sql import DataFrame, SparkSession
 from cagm_spark.config.options import SampleOptions
 from cagm_spark.model.model import Model, Structure
 from cagm_spark.runtime.events import log, stage
-from cagm_spark.runtime.machine import require_memory
+from cagm_spark.runtime.machine import require_memory, tidy
 from cagm_spark.runtime.progress import Progress
 from cagm_spark.runtime.spark import blocks
-from cagm_spark.runtime.spark.background import Background
+from cagm_spark.runtime.spark.background import HALF, Background
 from cagm_spark.runtime.spark.blocks import Block, Item
 from cagm_spark.runtime.spark.sending import union
 from cagm_spark.sample import arc_shards, arcs, finish, shards
@@ -188,6 +188,7 @@ def _on_shards(draw: Draw, model: Model, vectors: Vectors) -> Generated:
     s = model.structure
     with stage("build edges and finish on shards"):
         plan = _piloted(draw.spark, shards.plan(model, vectors, draw.parameters))
+        tidy()
         p, (built, cross, extracts) = plan.parameters, _build_in_pieces(draw, plan)
         del plan
         built, outcome = finish.finish_on_shards(built, extracts, s, vectors(), p, draw.caches)
@@ -240,7 +241,7 @@ def draw(
         with stage("sample attributes"):
             draft = draft_attributes(model, parameters.rng(0))
             work = partial(draft.finished, partial(blocks.map_blocks, spark))
-            vectors = caches.enter_context(closing(Background(spark, "in parts", work)))
+            vectors = caches.enter_context(Background(spark, "in parts", work, HALF))
         made = generator(Draw(spark, model, parameters, options, caches, pieces), vectors)
         ends = arcs.edge_schema(model, options)
         vertices = vertex_rows(spark, model, made.vectors, options, parameters.rng(7))

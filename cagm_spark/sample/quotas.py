@@ -7,7 +7,9 @@ numbered kind * blocks + block. Quotas are rows of two blocks and a count.
 from __future__ import annotations
 
 import numpy as np
+import scipy.sparse
 
+from cagm_spark.graph.chunks import chunks, mapped
 from cagm_spark.graph.ordering import order_within
 from cagm_spark.graph.tiles import merge_cells
 from cagm_spark.sample.primitives import round_to_total, running_within
@@ -23,24 +25,33 @@ GOLDEN = (5**0.5 - 1) / 2
 
 def classes(pairs: np.ndarray, community: np.ndarray) -> np.ndarray:
     """(rows, 2): the class of stubs that each side of a row uses. `community` is by block."""
-    between = community[pairs[:, 0]] != community[pairs[:, 1]]
-    return pairs[:, :2] + between[:, None] * len(community)
+    sides = np.empty((len(pairs), 2), np.int64)
+    for at in chunks(len(pairs)):
+        between = community[pairs[at, 0]] != community[pairs[at, 1]]
+        sides[at] = pairs[at, :2] + between[:, None] * len(community)
+    return sides
 
 
 def stubs_used(pairs: np.ndarray, community: np.ndarray) -> np.ndarray:
-    first, second = (
-        np.bincount(side, pairs[:, 2], 2 * len(community)) for side in classes(pairs, community).T
-    )
-    return (first + second).astype(np.int64)
+    used = np.zeros(2 * len(community))
+    for some in (pairs[at] for at in chunks(len(pairs), len(used))):
+        used += np.bincount(classes(some, community).ravel(), some[:, 2].repeat(2), len(used))
+    return used.astype(np.int64)
 
 
 def merged(pairs: np.ndarray) -> np.ndarray:
     """Each pair once, the lower block first, and none with a count of 0."""
-    (a, b, counts), size = pairs.T, int(pairs[:, :2].max(initial=0)) + 1
-    keys, counts = merge_cells(np.minimum(a, b).astype(np.int64) * size + np.maximum(a, b), counts)
-    rows = np.empty((np.count_nonzero(counts), 3), np.int64)
-    rows[:, 0], rows[:, 1] = np.divmod(keys[counts > 0], size)
-    rows[:, 2] = counts[counts > 0]
+    size = np.int64(max(side.max(initial=0) for side in pairs.T[:2])) + 1
+    keys = mapped(
+        lambda a, b: np.minimum(a, b).astype(np.int64) * size + np.maximum(a, b),
+        np.int64,
+        *pairs.T[:2],
+    )
+    keys, counts = merge_cells(keys, pairs[:, 2])
+    rows, filled = np.empty((np.count_nonzero(counts), 3), np.int64), 0
+    for at in chunks(len(keys)):
+        some = np.column_stack([*np.divmod(keys[at], size), counts[at]]).compress(counts[at], 0)
+        rows[filled : filled + len(some)], filled = some, filled + len(some)
     return rows
 
 
@@ -48,16 +59,19 @@ def _within_supply(
     sides: np.ndarray, wanted: np.ndarray, supply: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Scale down the rows of any class that has too few stubs for them."""
-    factor, counts, owner = np.ones(len(supply)), wanted.astype(float), sides.ravel()
-    first, second = sides.T.copy()
+    factor, owner, size = np.ones(len(supply)), sides.ravel(), len(supply)
+    table = scipy.sparse.coo_array(
+        (wanted.astype(float), tuple(sides.T.astype(np.int32))), shape=(size, size)
+    ).tocsr()
     for _ in range(20):
-        used = np.bincount(first, counts, len(supply)) + np.bincount(second, counts, len(supply))
+        used = factor * (table @ factor + table.T @ factor)
         if np.maximum(used - supply, 0).sum() <= EXCESS * used.sum():
             break
         factor = np.minimum(factor * np.sqrt(supply / np.maximum(used, 1e-9)), 1)
-        counts = wanted * factor[first] * factor[second]
-    del first, second
+    del table
+    counts = mapped(lambda x, a, b: x * factor[a] * factor[b], float, wanted, *sides.T)
     claim = np.repeat(round_to_total(counts, rng), 2)
+    del counts
     order = np.flatnonzero((np.bincount(owner, claim, len(supply)) > supply)[owner])
     order = order[order_within(owner[order], rng.random(len(order)))]
     left = supply[owner[order]] - running_within(owner[order], claim[order])
@@ -110,8 +124,8 @@ def among_parts(
     are spread over a lattice of pairs of parts, which is even and yet sparse.
     """
     lump = max(LUMP, int(pairs[:, 2].sum()) // MOST_LUMPS)
-    chunks = np.array_split(pairs, max(-(-len(pairs) // CHUNK), 1))
-    return np.concatenate([_spread(some, parts, community, kept, lump, rng) for some in chunks])
+    lots = np.array_split(pairs, max(-(-len(pairs) // CHUNK), 1))
+    return np.concatenate([_spread(some, parts, community, kept, lump, rng) for some in lots])
 
 
 def _spread(

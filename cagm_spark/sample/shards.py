@@ -55,13 +55,15 @@ def targets(s: Structure) -> np.ndarray:
 def ordered_blocks(s: Structure) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each vertex's block, renumbered in order of community; the blocks' communities; the pairs."""
     label, pairs = (s.community, s.pairs) if s.block is None else (s.block, s.block_pairs)
-    community = np.full(max(label.max(initial=0), pairs[:, :2].max(initial=0)) + 1, -1)
+    community = np.full(max(x.max(initial=0) for x in (label, *pairs.T[:2])) + 1, -1)
     community[label] = s.community
     order = np.argsort(community, kind="stable")[np.count_nonzero(community < 0) :]
     number = np.full(len(community), -1, np.int32)
     number[order] = np.arange(len(order))
-    pairs = np.column_stack([number[pairs[:, :2]], pairs[:, 2]])
-    return number[label], community[order], pairs[pairs[:, :2].min(1) >= 0]
+    pairs = pairs.astype(np.int64)
+    for side in pairs.T[:2]:
+        side[:] = number[side]
+    return number[label], community[order], pairs.compress(np.minimum(*pairs.T[:2]) >= 0, 0)
 
 
 def _supply(s: Structure, block: np.ndarray, count: int) -> np.ndarray:

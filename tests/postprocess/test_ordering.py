@@ -47,3 +47,9 @@ def test_groups_are_cut_into_parts_of_equal_amount(monkeypatch):
     assert np.array_equal(cut >= 2, group == 1)
     even = np.repeat(np.bincount(group, amounts) / [2, 3], [2, 3])
     assert np.bincount(cut, amounts) == pytest.approx(even, abs=4)
+
+
+def test_each_unit_is_found_in_the_entry_that_holds_it(rows):
+    holder = np.repeat(np.arange(rows.shape[1]), rows[0])
+    units = np.random.default_rng(0).permutation(np.tile(np.arange(len(holder)), 2))
+    assert np.array_equal(ordering.owners(rows[0], units), holder[units])

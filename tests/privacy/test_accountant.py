@@ -1,5 +1,6 @@
 import math
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -44,6 +45,25 @@ def test_each_relation_fills_exactly_and_then_draws_nothing(monkeypatch):
     ):
         with pytest.raises(OverspendError):
             ask()
+
+
+def test_a_prepared_query_is_charged_and_noised_when_it_is_asked_and_serves_no_other(monkeypatch):
+    monkeypatch.setattr(noise, "laplace_draws", lambda count, _: np.full(count, 100))
+    graph = SimpleNamespace(start=lambda *_: lambda: ONE + 7)
+    curator, (query, other) = Curator(graph, 1), (fixed.counts(ONE, edge=1) for _ in range(2))
+    assert curator.prepare(query) is None and curator.accountant.edge_left == 1
+    assert [curator.counts(each, Fraction(1, 2))[0] for each in (other, query)] == [100, 107]
+    curator.prepare(query)
+    with pytest.raises(OverspendError):
+        curator.counts(query, Fraction(1, 2))
+
+
+def test_each_chunk_of_a_large_table_gets_noise_of_its_own(monkeypatch):
+    """Two of the 2,000 draws agree with a chance below 1e-8."""
+    monkeypatch.setattr(noise, "CHUNK", 300)
+    assert len(np.unique(noise.discrete_laplace(np.zeros((40, 50), int), 2.0**50))) == 2000
+    values = np.arange(2000).reshape(40, 50).T
+    assert np.array_equal(noise.discrete_laplace(values, 0.01), values)
 
 
 def test_a_mechanism_pays_under_both_relations():

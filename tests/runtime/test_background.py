@@ -32,12 +32,7 @@ def test_the_work_is_labelled_and_its_result_or_error_reaches_the_caller(spark):
 def test_a_graph_that_is_closed_cancels_its_work(spark):
     graph = Tiles(spark.range(1), [])
     endless = spark.range(1 << 60, numPartitions=1).where("hash(id) = 0 AND hash(id, 1) = 0")
-
-    def query(_):
-        return endless.count()
-
-    query.name = "count"
-    result = graph.start(query, 1)
+    result = graph.start("count", endless.count)
     graph.held.close()
     with pytest.raises(Exception, match="cancelled"):
         result()

@@ -29,8 +29,7 @@ from cagm_spark.model.schema import Schema
 from cagm_spark.postprocess.degrees import NoisyDegrees
 from cagm_spark.privacy.curator import Curator
 from cagm_spark.runtime.events import stage
-
-BESIDE_THE_RACE = 0.5  # the share of Spark's cores that counts triangles; the others sum votes
+from cagm_spark.runtime.spark.background import HALF
 
 
 def _structure(
@@ -40,7 +39,7 @@ def _structure(
     if budget.communities:
         with stage("communities"):
             count = block_count(degrees.sequence.sum() / 2, float(budget.pairs))
-            meanwhile = cache(partial(curator.prepare, census, BESIDE_THE_RACE))
+            meanwhile = cache(partial(curator.prepare, census, HALF))
             found = private_blocks(curator, degrees, count, budget.communities, meanwhile)
     with stage("triangles"):
         triangles, clustering, shape = noisy_triangles(

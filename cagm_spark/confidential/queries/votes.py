@@ -1,22 +1,19 @@
-"""The votes that vertices get from their neighbours, one Spark job a stage."""
+"""The votes that vertices get from their neighbours. Spark fetches a stage ahead of its turn."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.sparse
 
-from cagm_spark.graph.tiles import Tile, Tiles, merge_cells, narrow, split_by
+from cagm_spark.graph.tiles import Tile, Tiles, narrow
 from cagm_spark.privacy.query import CountQuery, Sensitivity, StagedQuery, StageReader
 from cagm_spark.runtime.spark import blocks
-from cagm_spark.runtime.spark.blocks import Block, Item
-
-
-def _votes(*arrays: np.ndarray) -> Block:
-    return {str(at): each.astype(np.int32) for at, each in enumerate(arrays)}
+from cagm_spark.runtime.spark.blocks import Item
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,32 +28,35 @@ class Votes(StagedQuery):
 
     @contextmanager
     def open(self, graph: Tiles) -> Iterator[StageReader]:
-        ends = self.ends
+        ends = self.ends.tolist()
 
         def by_stage(key: int, tile: Tile) -> Iterator[Item]:
             a, b = tile.ends("position")
-            late, early = np.maximum(a, b), np.minimum(a, b)
-            for stage, at in split_by(np.searchsorted(ends, late, "right") - 1):
-                yield key, stage, {"late": late[at], "early": early[at]}
+            both = np.sort(np.maximum(a, b).astype(np.int64) << 32 | np.minimum(a, b))
+            late, early = (both >> 32).astype(np.int32), both.astype(np.int32)
+            for stage, at in enumerate(map(slice, cuts := late.searchsorted(ends), cuts[1:])):
+                yield key, stage, {"late": late[at] - ends[stage], "early": early[at]}
+
+        def fetch(stage: int) -> list[scipy.sparse.csr_array]:
+            none = dict.fromkeys(("late", "early"), np.zeros(0, np.int32))
+            late, early = blocks.concatenate([none, *(x[2] for x in of_stage(stage))]).values()
+            shape = ends[stage + 1] - ends[stage], ends[stage + 1]
+            return [scipy.sparse.csr_array((np.ones(len(late), bool), (late, early)), shape)]
 
         def read(stage: int, label: np.ndarray, labels: int) -> scipy.sparse.csr_array:
-            first, size = int(ends[stage]), int(ends[stage + 1] - ends[stage])
-            if len(label) != first or not np.all((label >= 0) & (label < labels)):
+            links = (ahead.pop(stage)() if stage in ahead else fetch(stage)).pop()
+            if stage + 2 < len(ends):
+                ahead[stage + 1] = graph.start("the next stage", partial(fetch, stage + 1))
+            if len(label) != ends[stage] or not np.all((label >= 0) & (label < labels)):
                 raise ValueError("every vertex of the earlier stages needs a label")
-            known = narrow(label)
+            shape = links.shape[0], labels + links.shape[0]
+            column = np.concatenate([label, np.arange(labels, shape[1])], dtype=np.int32)
+            rows = links.data.astype(np.int32), column[links.indices], links.indptr
+            votes = scipy.sparse.csr_array(rows, shape)
+            votes.sum_duplicates()
+            return votes
 
-            def count(key: int, parts: Iterator[Block]) -> Iterator[Item]:
-                late, early = blocks.concatenate(parts).values()
-                column = early - first + labels
-                column[early < first] = known[early[early < first]]
-                cells = (late - first).astype(np.int64) * (labels + size) + column
-                cells, votes = merge_cells(cells)
-                yield key, 0, _votes(votes, *np.divmod(cells, labels + size))
-
-            parts = (block for *_, block in graph.gather(of_stage(stage, count)))
-            votes, row, column = blocks.concatenate([_votes(*np.zeros((3, 0))), *parts]).values()
-            return scipy.sparse.csr_array((votes, (row, column)), shape=(size, labels + size))
-
+        ahead: dict[int, Callable[[], list[scipy.sparse.csr_array]]] = {}  # lists, to be emptied
         readings = graph.run(by_stage, {"position": self.position.astype(np.int32, copy=False)})
         with graph.kept(readings, len(ends) - 1) as of_stage:
             yield read

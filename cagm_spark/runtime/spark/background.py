@@ -7,7 +7,7 @@ import threading
 import uuid
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 from pyspark.sql import SparkSession
@@ -17,16 +17,17 @@ from cagm_spark.runtime.spark.deployment import parallelism
 
 INHERITED = ("spark.jobGroup.id", "spark.job.interruptOnCancel", "spark.scheduler.pool")
 CANCELS, PAUSE = 50, 0.2  # a job that has not been submitted yet escapes a cancel
+HALF = 0.5  # the share for work that should end before its result is needed
 
 most_tasks: contextvars.ContextVar[int | None] = contextvars.ContextVar("most_tasks", default=None)
 """The limit on the tasks of one stage, in this thread."""
 
 
-class Background:
+class Background(AbstractContextManager["Background"]):
     """Work in a thread, whose jobs have the caller's group, pool and tags, and a tag of its own.
 
     Spark serves jobs in the order of their arrival. Work that takes only a `share` of the cores
-    does not hold up the caller's later jobs.
+    does not hold up the caller's later jobs, nor a driver on the same machine.
     """
 
     def __init__(
@@ -69,7 +70,7 @@ class Background:
         """Wait for the result, or raise the work's error."""
         return self._future.result()
 
-    def close(self) -> None:
+    def __exit__(self, *error: object) -> None:
         """Cancel what still runs."""
         with suppress(Exception):  # a dead JVM must not hide the error that it caused
             for _ in range(CANCELS):

@@ -7,7 +7,6 @@ import math
 from pyspark.sql import DataFrame
 
 from cagm_spark.runtime.spark.caching import cached
-from cagm_spark.runtime.spark.deployment import parallelism
 
 FEW_RANKS = 8  # up to so many, reading the whole cache for each is quicker than copying
 
@@ -23,9 +22,8 @@ class RankCache:
         self._runs: dict[int, DataFrame] = {}
 
     def of_rank(self, rank: int) -> DataFrame:
-        """In one task for each core, since every task loads what its function refers to."""
         source = self._run(rank // self._length) if self._length else self._whole
-        return source.where(f"rank = {rank}").coalesce(parallelism(source.sparkSession))
+        return source.where(f"rank = {rank}")
 
     def _run(self, number: int) -> DataFrame:
         if number not in self._runs:
