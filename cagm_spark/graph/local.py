@@ -47,7 +47,7 @@ class LocalTiles(Tiles):
     def kept(self, made: Any, ranks: int) -> Iterator[Callable[[int], Iterator[Item]]]:
         yield lambda rank: self.gather([each for each in made if each[1] == rank])
 
-    def start(self, label: str, work: Callable[[], Any], share: float = 1) -> Callable[[], Any]:
+    def start(self, label: str, work: Callable[[], Any], hurry: bool = True) -> Callable[[], Any]:
         return work
 
     def gather(self, made: Any) -> Iterator[Item]:

@@ -174,13 +174,16 @@ class Tiles:
 
     @contextmanager
     def kept(self, made: DataFrame, ranks: int) -> Iterator[Callable[[int], Iterator[Item]]]:
-        """Cache blocks, and give a function that gathers those of one rank."""
-        with closing(RankCache(made, ranks)) as cache:
+        """Cache blocks, and give a function that gathers those of one rank.
+
+        The cache is closed again with `held`, after any work that was still using it.
+        """
+        with closing(self.held.enter_context(closing(RankCache(made, ranks)))) as cache:
             yield lambda rank: self.gather(cache.of_rank(rank))
 
-    def start(self, label: str, work: Callable[[], Any], share: float = 1) -> Callable[[], Any]:
+    def start(self, label: str, work: Callable[[], Any], hurry: bool = True) -> Callable[[], Any]:
         """Begin `work` beside the caller's own. The function waits for its result."""
-        return self.held.enter_context(Background(self.data.sparkSession, label, work, share))
+        return self.held.enter_context(Background(self.data.sparkSession, label, work, hurry))
 
     @cached_property
     def held(self) -> ExitStack:

@@ -25,21 +25,32 @@ BENDING = 3.0  # how much the log-density is expected to bend, against log-degre
 
 
 class Posterior(NamedTuple):
-    level: np.ndarray
-    """Each vertex's place among the distinct noisy degrees."""
+    """Of the true degree, by level."""
+
     mean: np.ndarray
     variance: np.ndarray
-    """Of the true degree, by level."""
 
 
 @dataclass(frozen=True)
 class NoisyDegrees:
-    estimate: np.ndarray
-    """Each vertex's own noisy degree, unbiased."""
+    seen: np.ndarray
+    level: np.ndarray
+    """The distinct noisy degrees, rising, and the place of each vertex's own among them."""
     scale: float
-    """Of the Laplace noise on it."""
+    """Of the Laplace noise on those."""
     sequence: np.ndarray
     """The estimated degrees, falling, not yet given to vertices."""
+
+    @classmethod
+    def of(cls, estimate: np.ndarray, scale: float, sequence: np.ndarray) -> NoisyDegrees:
+        seen = np.unique(estimate)
+        level = mapped(seen.searchsorted, np.min_scalar_type(len(seen)).type, estimate)
+        return cls(seen, level, scale, sequence)
+
+    @property
+    def estimate(self) -> np.ndarray:
+        """Each vertex's own noisy degree, unbiased."""
+        return self.seen[self.level]
 
     @property
     def variance(self) -> float:
@@ -51,20 +62,18 @@ class NoisyDegrees:
 
         Where the noise is wider than the degrees, a noisy degree says far less than it seems to.
         """
-        values = np.flatnonzero(numbers := sums_by(self.sequence))
-        seen = np.unique(self.estimate)
+        values, seen = np.flatnonzero(numbers := sums_by(self.sequence)), self.seen
         grid = seen[np.unique(np.linspace(0, len(seen) - 1, GRID).astype(int))]
         weights = np.log(numbers[values]) - np.abs(grid[:, None] - values) / self.scale
         weights = scipy.special.softmax(weights, axis=1)
         mean = weights @ values
         spread = (weights * np.square(values - mean[:, None])).sum(1)
         mean = np.interp(seen, grid, mean) + 1e-6 * np.arange(len(seen)) / len(seen)  # no new ties
-        level = mapped(seen.searchsorted, np.min_scalar_type(len(seen)).type, self.estimate)
-        return Posterior(level, mean, np.interp(seen, grid, spread))
+        return Posterior(mean, np.interp(seen, grid, spread))
 
     def assigned(self, evidence: np.ndarray | None = None) -> np.ndarray:
         """The sequence, handed out by noisy evidence. The true order is confidential."""
-        order = falling_order(self.estimate if evidence is None else evidence)
+        order = falling_order(self.level if evidence is None else evidence)
         return placed(order, self.sequence.astype(np.int32, copy=False))
 
 

@@ -22,7 +22,7 @@ def block_degrees(
     A vertex's posterior mean is shifted, in proportion to its posterior variance, by an amount
     that its block shares. `variance` is that of the noise on a volume.
     """
-    level, mean, spread = degrees.posterior
+    level, (mean, spread) = degrees.level, degrees.posterior
     room, size = sums_by(block, spread[level]) + 1e-9, sums_by(block)
     volume = volume * degrees.sequence.sum() / max(volume.sum(), 1e-9)
     expected = sums_by(block, mean[level])

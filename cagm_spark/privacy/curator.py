@@ -74,7 +74,7 @@ class Curator:
 
     def __init__(self, graph: Any, epsilon: float | Fraction) -> None:
         self._graph = graph
-        self._prepared: dict[int, Callable[[], np.ndarray]] = {}
+        self._prepared: dict[Query, Callable[[], np.ndarray]] = {}
         self.accountant = Accountant(epsilon)
         self.notes: list[str] = []
         """What the noisy answers say about how far to trust them."""
@@ -90,17 +90,14 @@ class Curator:
     def _exact(self, query: Query, kind: type) -> np.ndarray:
         if not isinstance(query, kind):
             raise TypeError(f"{query.name}: this mechanism takes a {kind.__name__}")
-        values = np.asarray(self._prepared.pop(id(query), lambda: query(self._graph))())
+        values = np.asarray(self._prepared.pop(query, lambda: query(self._graph))())
         if not np.issubdtype(values.dtype, np.integer):
             raise TypeError(f"{query.name}: only integers can take discrete noise")
         return values
 
-    def prepare(self, query: Query, share: float = 1) -> None:
-        """Start on a query that will be asked later, on that share of Spark's cores.
-
-        This tells the caller nothing.
-        """
-        self._prepared[id(query)] = self._graph.start(query.name, lambda: query(self._graph), share)
+    def prepare(self, query: Query, hurry: bool = True) -> None:
+        """Let Spark start on a query that will be asked later. This tells the caller nothing."""
+        self._prepared[query] = self._graph.start(query.name, lambda: query(self._graph), hurry)
 
     def counts(self, query: CountQuery, epsilon: Fraction) -> np.ndarray:
         """Counts under discrete Laplace noise. The relation that moves them less pays less."""

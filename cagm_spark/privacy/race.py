@@ -42,13 +42,12 @@ class Race:
         """`votes` is one stage of a `StagedQuery`. Vertices of one class share their priors."""
         self._labels = labels = votes.shape[1] - len(classes)
         self._first_cell = classes.astype(np.int32) * np.int32(labels)
-        inner, given = votes[:, labels:], votes[:, :labels]
-        given.eliminate_zeros()  # or such a pair would be drawn twice
+        inner = votes[:, labels:]
         self._neighbours = (inner + inner.T).tocsr()
         self._waiting = np.ones(len(classes), bool)
         self._by_class = np.argsort(classes, kind="stable")
         self._offsets = np.zeros(len(classes))  # when, within its round, each joined
-        room = np.diff(self._neighbours.indptr) + np.diff(given.indptr)
+        room = np.diff(self._neighbours.indptr) + np.diff(votes.indptr - inner.indptr)
         start = np.r_[0, np.cumsum(np.minimum(room, labels))]
         cells = (int(classes.max()) + 1) * labels
         self._pairs = hazards.Pairs(
@@ -61,8 +60,9 @@ class Race:
         self._elapsed = 0  # the rounds of the last epoch
 
         def enter(at: slice) -> None:
-            some = given[at].tocoo()
-            self._give(some.row + at.start, some.col, some.data, 0)
+            given = votes[at, :labels].tocoo()
+            given.eliminate_zeros()  # or such a pair would be drawn twice
+            self._give(given.row + at.start, given.col, given.data, 0)
 
         in_chunks(enter, len(classes), CHUNK)
 

@@ -8,13 +8,12 @@ import os
 import re
 import sys
 from contextlib import suppress
+from importlib import metadata
 from pathlib import Path
 
 from cagm_spark.errors import CagmError
 
 _MALLOC = {-1: 192 << 20, -3: 32 << 20}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD
-_AVX512 = "AVX512F AVX512CD AVX512_SKX AVX512_CLX AVX512_CNL AVX512_ICL AVX512_SPR X86_V4"
-"""As NumPy's versions name its parts. Each version passes over the names that it does not know."""
 
 
 def cores() -> int:
@@ -29,12 +28,19 @@ def reuse_freed_memory() -> None:
 
 
 def numpy_variables(root: Path = Path("/")) -> dict[str, str]:
-    """Keep NumPy off AVX-512 on AMD's Zen 4, where it sorts four times slower than with AVX2."""
+    """Keep NumPy off AVX-512 on AMD's Zen 4, where it sorts four times slower than with AVX2.
+
+    Only for NumPy's own wheels from 2.4 on. Older ones have other names, and a build for this very
+    processor would refuse to start.
+    """
     if {"NPY_DISABLE_CPU_FEATURES", "NPY_ENABLE_CPU_FEATURES"} & os.environ.keys():
         return {}
-    with suppress(OSError), (root / "proc/cpuinfo").open() as info:
+    with suppress(OSError, ImportError, ValueError), (root / "proc/cpuinfo").open() as info:
         if re.search(r"(?s)AuthenticAMD\s+cpu family\s*: 25\n.* avx512f ", info.read(1 << 13)):
-            return {"NPY_DISABLE_CPU_FEATURES": _AVX512}
+            numpy = metadata.distribution("numpy")
+            version = tuple(map(int, numpy.version.split(".")[:2]))
+            if version >= (2, 4) and "manylinux" in (numpy.read_text("WHEEL") or ""):
+                return {"NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR"}
     return {}
 
 

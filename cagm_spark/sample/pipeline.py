@@ -19,7 +19,7 @@ from cagm_spark.runtime.events import log, stage
 from cagm_spark.runtime.machine import require_memory, tidy
 from cagm_spark.runtime.progress import Progress
 from cagm_spark.runtime.spark import blocks
-from cagm_spark.runtime.spark.background import HALF, Background
+from cagm_spark.runtime.spark.background import Background
 from cagm_spark.runtime.spark.blocks import Block, Item
 from cagm_spark.runtime.spark.sending import union
 from cagm_spark.sample import arc_shards, arcs, finish, shards
@@ -241,7 +241,7 @@ def draw(
         with stage("sample attributes"):
             draft = draft_attributes(model, parameters.rng(0))
             work = partial(draft.finished, partial(blocks.map_blocks, spark))
-            vectors = caches.enter_context(Background(spark, "in parts", work, HALF))
+            vectors = caches.enter_context(Background(spark, "in parts", work, hurry=False))
         made = generator(Draw(spark, model, parameters, options, caches, pieces), vectors)
         ends = arcs.edge_schema(model, options)
         vertices = vertex_rows(spark, model, made.vectors, options, parameters.rng(7))

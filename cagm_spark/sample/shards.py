@@ -9,10 +9,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from cagm_spark.graph.chunks import mapped, sums_by
+from cagm_spark.graph.chunks import chunks, mapped, sums_by
 from cagm_spark.graph.ordering import cut_evenly, order_within
 from cagm_spark.graph.tiles import merge_cells, split_by
 from cagm_spark.model.model import Model, Structure
@@ -180,11 +181,20 @@ def _split(
 
 def _sends(cross: np.ndarray, task: np.ndarray, community: np.ndarray) -> np.ndarray:
     """Rows of a block, the kind of its stubs, a task, and how many stubs go there."""
-    own = quotas.classes(cross, community).ravel()
     size = int(task.max(initial=0)) + 1
-    keys, counts = merge_cells(own * size + np.repeat(task, 2), np.repeat(cross[:, 2], 2))
-    kind, block = np.divmod(keys // size, len(community))
-    return np.column_stack([block, kind, keys % size, counts])
+
+    def key(side: int, rows: np.ndarray, task: np.ndarray) -> np.ndarray:
+        return quotas.classes(rows, community)[:, side] * size + task
+
+    sides = (
+        merge_cells(mapped(partial(key, k), np.int64, cross, task), cross[:, 2]) for k in (0, 1)
+    )
+    keys, counts = merge_cells(*map(np.concatenate, zip(*sides, strict=True)))
+    rows = np.empty((len(keys), 4), np.int32)
+    for at in chunks(len(keys)):
+        kind, block = np.divmod(keys[at] // size, len(community))
+        rows[at] = np.column_stack([block, kind, keys[at] % size, counts[at]])
+    return rows
 
 
 def _by_size(shard: np.ndarray, pairs: np.ndarray) -> np.ndarray:

@@ -65,7 +65,7 @@ def test_a_balanced_table_has_the_volumes_and_its_rows_keep_the_edges(rng):
 def test_block_degrees_hand_out_the_sequence_toward_the_volumes(rng):
     block = np.repeat(np.arange(10), 500)
     true = rng.poisson(4 + block)
-    degrees = NoisyDegrees(true + rng.laplace(0, 8, 5000), 8.0, np.sort(true)[::-1])
+    degrees = NoisyDegrees.of(true + rng.laplace(0, 8, 5000), 8.0, np.sort(true)[::-1])
     volume = np.bincount(block, true)
     found = mixing.block_degrees(degrees, block, volume, 1.0)
     assert np.array_equal(np.sort(found), np.sort(true))

@@ -8,7 +8,7 @@ from pyspark import TaskContext
 
 from cagm_spark.graph.tiles import Tiles
 from cagm_spark.runtime.events import stage
-from cagm_spark.runtime.spark import broadcast
+from cagm_spark.runtime.spark import background, broadcast
 from cagm_spark.runtime.spark.background import Background
 from cagm_spark.runtime.spark.blocks import apply, concatenate, gather, scatter, shuffle
 
@@ -38,11 +38,21 @@ def test_a_graph_that_is_closed_cancels_its_work(spark):
         result()
 
 
-@pytest.mark.parametrize(("share", "tasks"), [(1, 6), (0.5, 2), (0.1, 1)])
-def test_work_on_a_share_of_the_cores_has_fewer_tasks_and_the_same_blocks(
-    spark, monkeypatch, share, tasks
+@pytest.mark.parametrize(
+    ("hurry", "local", "version", "tasks"),
+    [
+        (False, True, "4.1.0", 2),
+        (True, True, "4.1.0", 6),
+        (False, False, "4.1.0", 6),
+        (False, True, "3.5.1", 6),
+    ],
+)
+def test_work_in_no_hurry_takes_half_of_a_local_spark_and_gives_the_same_blocks(
+    spark, monkeypatch, hurry, local, version, tasks
 ):
-    monkeypatch.setattr("cagm_spark.runtime.spark.background.parallelism", lambda _: 4)
+    monkeypatch.setattr(background, "parallelism", lambda _: 4)
+    monkeypatch.setattr(background, "all_in_one_process", lambda _: local)
+    monkeypatch.setattr(type(spark), "version", version)
     items = [(key, rank, {"x": np.array([rank])}) for rank in (2, 0, 1) for key in range(6)]
 
     def task(key, parts):
@@ -51,7 +61,7 @@ def test_work_on_a_share_of_the_cores_has_fewer_tasks_and_the_same_blocks(
     def work():
         return [block for *_, block in gather(apply(shuffle(scatter(spark, items), 6), task))]
 
-    found = Background(spark, "count", work, share)()
+    found = Background(spark, "count", work, hurry)()
     assert [block["x"].tolist() for block in found] == [[0, 1, 2]] * 6
     assert len({int(block["task"]) for block in found}) == tasks
 

@@ -1,4 +1,4 @@
-import os
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -31,21 +31,25 @@ def test_the_heap_is_a_quarter_but_enough_to_start():
 
 
 @pytest.mark.parametrize(
-    ("vendor", "family", "flags", "own", "changed"),
+    "unlike",
     [
-        ("AuthenticAMD", 25, "avx2 avx512f avx512dq", False, True),
-        ("AuthenticAMD", 25, "avx2 avx512f avx512dq", True, False),
-        ("AuthenticAMD", 25, "avx avx2 fma", False, False),
-        ("AuthenticAMD", 26, "avx2 avx512f avx512dq", False, False),
-        ("GenuineIntel", 6, "avx2 avx512f avx512dq", False, False),
+        {},
+        {"vendor": "GenuineIntel"},
+        {"family": 26},
+        {"flags": "avx avx2 fma"},
+        {"chosen": {"NPY_ENABLE_CPU_FEATURES": "X86_V3"}},
+        {"version": "2.3.5"},
+        {"wheel": "Tag: cp311-cp311-linux_x86_64"},
     ],
 )
-def test_numpy_leaves_avx512_only_on_zen_4_and_if_the_user_has_not_chosen(
-    monkeypatch, tmp_path, vendor, family, flags, own, changed
-):
-    monkeypatch.setattr(os, "environ", {"NPY_ENABLE_CPU_FEATURES": "AVX2"} if own else {})
+def test_only_numpys_own_wheel_on_zen_4_is_kept_off_avx512(monkeypatch, tmp_path, unlike):
+    usual = {"vendor": "AuthenticAMD", "family": 25, "flags": "avx2 avx512f avx512dq", "chosen": {}}
+    usual |= {"version": "2.4.0", "wheel": "Tag: cp311-cp311-manylinux_2_28_x86_64"}
+    case = SimpleNamespace(**usual | unlike, read_text=lambda _: case.wheel)
+    monkeypatch.setattr(machine, "os", SimpleNamespace(environ=case.chosen))
+    monkeypatch.setattr(machine, "metadata", SimpleNamespace(distribution=lambda _: case))
     assert not machine.numpy_variables(tmp_path)
     (tmp_path / "proc").mkdir()
-    info = f"vendor_id\t: {vendor}\ncpu family\t: {family}\nmodel\t\t: 17\nflags\t\t: {flags}\n"
+    info = f"vendor_id\t: {case.vendor}\ncpu family\t: {case.family}\nflags\t: {case.flags}\n"
     (tmp_path / "proc/cpuinfo").write_text(info)
-    assert bool(machine.numpy_variables(tmp_path)) == changed
+    assert bool(machine.numpy_variables(tmp_path)) == (not unlike)

@@ -29,7 +29,6 @@ from cagm_spark.model.schema import Schema
 from cagm_spark.postprocess.degrees import NoisyDegrees
 from cagm_spark.privacy.curator import Curator
 from cagm_spark.runtime.events import stage
-from cagm_spark.runtime.spark.background import HALF
 
 
 def _structure(
@@ -39,7 +38,7 @@ def _structure(
     if budget.communities:
         with stage("communities"):
             count = block_count(degrees.sequence.sum() / 2, float(budget.pairs))
-            meanwhile = cache(partial(curator.prepare, census, HALF))
+            meanwhile = cache(partial(curator.prepare, census, hurry=False))
             found = private_blocks(curator, degrees, count, budget.communities, meanwhile)
     with stage("triangles"):
         triangles, clustering, shape = noisy_triangles(

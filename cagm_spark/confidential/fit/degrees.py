@@ -32,7 +32,7 @@ class RoughDegrees:
             len(self.estimate) - len(self.hubs),
         )
         body = body_sequence(noisy, self.bounds, others, math.sqrt(variance))
-        return NoisyDegrees(self.estimate, self.scale, np.r_[self.hubs, body].astype(np.int32))
+        return NoisyDegrees.of(self.estimate, self.scale, np.r_[self.hubs, body].astype(np.int32))
 
 
 def rough_degrees(curator: Curator, each: Fraction) -> RoughDegrees:

@@ -23,7 +23,6 @@ from cagm_spark.postprocess.assortativity import degree_assortativity
 from cagm_spark.postprocess.clustering import clustering_curve
 from cagm_spark.postprocess.degrees import laplace_variance
 from cagm_spark.privacy.curator import Curator
-from cagm_spark.runtime.spark.background import HALF
 
 USUAL_CLUSTERING = 0.2  # assumed until it is measured
 CLUSTERING_NOISE = 0.006, 0.03  # the noise to accept for less clipping: always, and with large hubs
@@ -145,7 +144,7 @@ def begin_assortativity(
     query, whole = _degree_products(numbers, next(affordable, CLIPPED_ENDS[-1]))
     if not query.sensitivity.edge:
         return lambda shape: shape
-    curator.prepare(query, HALF)
+    curator.prepare(query, hurry=False)
     whole = np.maximum(whole, 1)
 
     def measured(shape: Shape) -> Shape:

@@ -13,25 +13,30 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from cagm_spark.runtime.events import is_connect, jobs_named
-from cagm_spark.runtime.spark.deployment import parallelism
+from cagm_spark.runtime.spark.deployment import all_in_one_process, parallelism
 
 INHERITED = ("spark.jobGroup.id", "spark.job.interruptOnCancel", "spark.scheduler.pool")
 CANCELS, PAUSE = 50, 0.2  # a job that has not been submitted yet escapes a cancel
-HALF = 0.5  # the share for work that should end before its result is needed
 
 most_tasks: contextvars.ContextVar[int | None] = contextvars.ContextVar("most_tasks", default=None)
 """The limit on the tasks of one stage, in this thread."""
 
 
+def _half(spark: SparkSession) -> int | None:
+    """An older Spark may hand a task all its blocks at once, so there tasks are never merged."""
+    if all_in_one_process(spark) and tuple(map(int, spark.version.split(".")[:2])) >= (4, 1):
+        return max(parallelism(spark) // 2, 1)
+    return None
+
+
 class Background(AbstractContextManager["Background"]):
     """Work in a thread, whose jobs have the caller's group, pool and tags, and a tag of its own.
 
-    Spark serves jobs in the order of their arrival. Work that takes only a `share` of the cores
-    does not hold up the caller's later jobs, nor a driver on the same machine.
+    Work that is in no `hurry` leaves half of a local Spark's cores to the driver and its own jobs.
     """
 
     def __init__(
-        self, spark: SparkSession, label: str, work: Callable[[], Any], share: float = 1
+        self, spark: SparkSession, label: str, work: Callable[[], Any], hurry: bool = True
     ) -> None:
         self._tag = f"cagm-{uuid.uuid4().hex}"
         self._future: Future[Any] = Future()
@@ -46,12 +51,11 @@ class Background(AbstractContextManager["Background"]):
                 context.cancelJobsWithTag,
             )
             properties = {name: context.getLocalProperty(name) for name in INHERITED}
-        tags = {*tags, self._tag}
+        tags, limit = {*tags, self._tag}, None if hurry else _half(spark)
 
         def run() -> None:
             try:
-                if share < 1:
-                    most_tasks.set(max(int(share * parallelism(spark)), 1))
+                most_tasks.set(limit)
                 for tag in tags:
                     add(tag)
                 for name, value in properties.items():

@@ -96,10 +96,10 @@ def private_blocks(
     """
     correction = correction_budget(degrees.sequence, epsilon)
     epsilon -= correction
-    plan, (level, mean, _) = schedule(degrees.sequence, float(epsilon)), degrees.posterior
+    plan, level = schedule(degrees.sequence, float(epsilon)), degrees.level
     penalty = size_penalty(degrees.sequence, float(epsilon), plan.labels)
-    order, n = falling_order(degrees.estimate), len(level)  # the arrays below are in this order
-    degree = np.maximum(mean, 1).astype(np.float32)[level[order]]
+    order, n = falling_order(level), len(level)  # the arrays below are in this order
+    degree = np.maximum(degrees.posterior.mean, 1).astype(np.float32)[level[order]]
     total, labels = degree.sum(dtype=float), plan.labels
     label, time = np.zeros(n, np.min_scalar_type(-labels - count)), np.zeros(n, np.int32)
     progress = Progress("The search for communities")
