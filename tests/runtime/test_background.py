@@ -52,7 +52,7 @@ def test_work_in_no_hurry_takes_half_of_a_local_spark_and_gives_the_same_blocks(
 ):
     monkeypatch.setattr(background, "parallelism", lambda _: 4)
     monkeypatch.setattr(background, "all_in_one_process", lambda _: local)
-    monkeypatch.setattr(type(spark), "version", version)
+    monkeypatch.setattr(type(spark), "version", property(lambda _: version))
     items = [(key, rank, {"x": np.array([rank])}) for rank in (2, 0, 1) for key in range(6)]
 
     def task(key, parts):
