@@ -60,6 +60,23 @@ def order_within(group: np.ndarray, position: np.ndarray | None = None) -> np.nd
     return keys
 
 
+def order_by(group: np.ndarray) -> np.ndarray:
+    """`order_within(group)` in half the memory, by a counting sort. For groups far fewer than n."""
+    counts, order = sums_by(group), np.empty(len(group), np.int32)
+    filled = np.cumsum(counts) - counts
+    for at in chunks(len(group), len(counts)):
+        own = np.bincount(group[at], minlength=len(counts))
+        places = np.repeat(filled - np.cumsum(own) + own, own) + np.arange(at.stop - at.start)
+        order[places] = at.start + order_within(group[at])
+        filled += own
+    return order
+
+
+def members_by(group: np.ndarray, order: np.ndarray) -> list[np.ndarray]:
+    """The entries of each group from 0, as views of an `order` that lists the groups in turn."""
+    return np.split(order, np.cumsum(sums_by(group))[:-1])
+
+
 def owners(amounts: np.ndarray, units: np.ndarray) -> np.ndarray:
     """The entry that holds each of these units, when all the `amounts` are counted off in turn."""
     order = order_within(units)

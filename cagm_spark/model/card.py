@@ -51,12 +51,11 @@ def _sentence(value: object) -> str:
 
 def _description(model: Model) -> str:
     structure = model.structure
-    degree = structure.degree
     figures = {
         "vertices": f"{len(model.ids):,}",
         "pairs of vertices that are joined": f"{structure.edge_count:,}",
         "mean degree": f"{2 * structure.edge_count / max(len(model.ids), 1):,.1f}",
-        "largest degree": f"{int(degree.max(initial=0)):,}",
+        "largest degree": f"{len(structure.degree_counts) - 1:,}",
         "communities": f"{_community_count(model):,}",
     }
     if structure.directions:

@@ -37,9 +37,14 @@ _COLUMNS = {"intra": "intra_degree", "inter": "inter_degree", "vertex_triangles"
 Tables = Callable[[str], pa.Table]
 
 
-def _parquet(columns: dict[str, Any], tabular: bool) -> bytes:
-    sink = pa.BufferOutputStream()
-    pq.write_table(pa.table(columns), sink, use_dictionary=tabular, write_statistics=tabular)
+def _parquet(columns: dict[str, Any]) -> bytes:
+    """Whole numbers are packed as differences, which leaves almost nothing of sorted ids."""
+    table, sink = pa.table(columns), pa.BufferOutputStream()
+    whole = (field.name for field in table.schema if pa.types.is_integer(field.type))
+    packed = dict.fromkeys(whole, "DELTA_BINARY_PACKED")
+    pq.write_table(
+        table, sink, use_dictionary=False, write_statistics=list(packed), column_encoding=packed
+    )
     return sink.getvalue().to_pybytes()
 
 
@@ -62,7 +67,7 @@ def to_files(model: Model) -> dict[str, bytes]:
         return {"file": file, "column": column, "shape": list(array.shape)}
 
     parts = {name: fields.to_json(getattr(model, name), name, put) for name in _PARTS}
-    files = {name: _parquet(columns, name == VERTICES) for name, columns in tables.items()}
+    files = {name: _parquet(columns) for name, columns in tables.items()}
     manifest = {
         "format": FORMAT,
         "format_version": VERSION,
@@ -96,9 +101,13 @@ def _check(model: Model) -> Model:
     return model
 
 
+def _joined(column: pa.ChunkedArray) -> pa.Array:
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()  # which copies
+
+
 def _parts(manifest: dict[str, Any], table: Tables) -> dict[str, Any]:
     def get(place: dict[str, Any]) -> np.ndarray:
-        values = table(place["file"])[place["column"]].combine_chunks()
+        values = _joined(table(place["file"])[place["column"]])
         if place["file"] == ARRAYS:
             values = values.flatten()
         return values.to_numpy(zero_copy_only=False, writable=True).reshape(place["shape"])
@@ -136,9 +145,9 @@ def _load(manifest: dict[str, Any], read: Callable[[str], bytes]) -> Model:
     def table(name: str) -> pa.Table:
         digest, data = manifest["files"][name], read(name)
         require(_digest(data) == digest, f"{name} fails its checksum")
-        return pq.read_table(pa.BufferReader(data))
+        return pq.ParquetFile(pa.BufferReader(data)).read()
 
-    schema, ids = Schema.from_json(manifest["schema"]), table(VERTICES)[0].combine_chunks()
+    schema, ids = Schema.from_json(manifest["schema"]), _joined(table(VERTICES)[0])
     if manifest["format_version"] == 1:
         parts = _parts_of_version_1(manifest, table, schema.width)
     else:

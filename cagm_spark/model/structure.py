@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -60,6 +61,11 @@ class Structure:
     @property
     def degree(self) -> np.ndarray:
         return np.add(self.intra, self.inter, dtype=np.int64)
+
+    @cached_property
+    def degree_counts(self) -> np.ndarray:
+        """How many vertices have each degree from 0."""
+        return np.bincount(self.degree, minlength=1)
 
     @property
     def edge_count(self) -> int:

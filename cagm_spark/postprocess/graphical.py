@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cagm_spark.graph.chunks import mapped, sums_by
-from cagm_spark.graph.tiles import split_by
+from cagm_spark.graph.ordering import members_by, order_by
 
 
 def _largest(numbers: np.ndarray, count: int) -> np.ndarray:
@@ -51,7 +51,7 @@ def graphical_split(
     intra = mapped(
         lambda x, d, c: np.maximum(x, d - outside[c]), np.int32, intra, degree, community
     )
-    for _, members in split_by(community):
+    for members in filter(len, members_by(community, order_by(community))):
         intra[members] = graphical(intra[members])
         del members
     inter = mapped(

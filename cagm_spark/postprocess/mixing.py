@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cagm_spark.graph.chunks import mapped, sums_by
-from cagm_spark.graph.ordering import falling_order, order_within, running
+from cagm_spark.graph.ordering import falling_order, order_by, running
 from cagm_spark.postprocess.degrees import NoisyDegrees
 
 MOST_POOLS = 20_000
@@ -64,7 +64,7 @@ def intra_degrees(
         against /= np.exp(np.clip(miss / (sums_by(block, slope, len(wanted)) + 1e-9), -2, 2))
         del slope
     intra, given = np.empty(len(degree), np.int32), 0.0
-    for at, through in running(order_within(block), stubs):
+    for at, through in running(order_by(block), stubs):
         intra[at], given = np.diff(np.rint(through), prepend=given), np.rint(through[-1])
     return np.minimum(intra, degree, out=intra)
 

@@ -97,7 +97,7 @@ def balanced(stubs: np.ndarray, volume: np.ndarray) -> np.ndarray:
     return stubs * np.outer(factor, factor)
 
 
-def pair_rows(stubs: np.ndarray) -> np.ndarray:
+def pair_rows(stubs: np.ndarray, kind: type = np.int64) -> np.ndarray:
     """Rows of two blocks and their edges. Rounding keeps totals, and drops most weak pairs."""
     rows, carried = [np.zeros((0, 3), np.int64)], 0.0
     for low, ends in enumerate(stubs):
@@ -105,4 +105,4 @@ def pair_rows(stubs: np.ndarray) -> np.ndarray:
         edges, carried = np.diff(np.rint(through)).astype(np.int64), through[-1]
         at = np.flatnonzero(edges > 0)
         rows.append(np.column_stack([np.full(len(at), low), low + at, edges[at]]))
-    return np.concatenate(rows)
+    return np.concatenate(rows, dtype=kind)

@@ -177,7 +177,7 @@ def draft_attributes(model: Model, rng: np.random.Generator) -> Draft:
         out[order] = rows.octets.view("<u8")
         return draft
     # Anneal an even sample of the vertices, and start the others from their nearest in it.
-    step = np.int64(s.degree.max()) + 1
+    step = np.int64(len(s.degree_counts))
     kind = np.min_scalar_type(s.community_count * step).type
     keys = mapped(
         lambda c, x, y: c.astype(np.int64) * step + x + y, kind, s.community, s.intra, s.inter

@@ -78,15 +78,15 @@ def parameters_for(model: Model, seed: int, index: int) -> SamplerParameters:
     return SamplerParameters((seed % 2**128, index), s.edge_count, mixing, firm)
 
 
-def _piloted(spark: SparkSession, plan: shards.Plan) -> shards.Plan:
-    """The plan, with a calibration for each shard to start from, where there are many."""
+def _piloted(spark: SparkSession, plan: shards.Plan) -> SamplerParameters:
+    """The plan's parameters, with calibrations for the shards to start from, if they are many."""
     p, pilots = plan.parameters, list(plan.pilots)
     if not pilots:
-        return plan
+        return p
     given = (shard | {"key": key} for key, _, shard in pilots)
     made = blocks.map_blocks(spark, lambda shard: pilot(int(shard["key"]), shard, p), given)
     found = {key: Calibration(**fields) for (key, *_), fields in zip(pilots, made, strict=True)}
-    return replace(plan, parameters=replace(p, pilots=found))
+    return replace(p, pilots=found)
 
 
 def _build_shard(key: int, parts: Iterator[Block], p: SamplerParameters) -> Iterator[Item]:
@@ -109,12 +109,17 @@ def _build(spark: SparkSession, plan: shards.Plan) -> DataFrame:
     return blocks.apply(both, partial(_build_cross, p=plan.parameters))
 
 
-def _build_in_pieces(draw: Draw, plan: shards.Plan) -> tuple[DataFrame, list[DataFrame], DataFrame]:
+def _build_in_pieces(
+    draw: Draw, plan: shards.Plan, piloted: Callable[[], SamplerParameters]
+) -> tuple[DataFrame, list[DataFrame], DataFrame]:
     """The same blocks, in waves that are each kept: the shards, any cross edges, and extracts."""
-    p, progress = plan.parameters, Progress("Building the edges")
-    pieces = Pieces(draw.spark, draw.pieces, draw.caches, [p.seed, p.mixing.values.tolist()])
+    inputs = plan.parameters.seed, plan.parameters.mixing.values.tolist()
+    pieces = Pieces(draw.spark, draw.pieces, draw.caches, inputs)
+    progress = Progress("Building the edges")
 
     def step(build: Callable[..., Iterator[Item]], count: int, *given: DataFrame) -> DataFrame:
+        p = piloted()  # the first wave has been packed meanwhile
+
         def task(key: int, parts: Iterator[Block]) -> Iterator[Item]:
             for item in build(key, parts, p):
                 yield item
@@ -187,10 +192,13 @@ def _report(s: Structure, outcome: finish.Outcome) -> dict[str, Any]:
 def _on_shards(draw: Draw, model: Model, vectors: Vectors) -> Generated:
     s = model.structure
     with stage("build edges and finish on shards"):
-        plan = _piloted(draw.spark, shards.plan(model, vectors, draw.parameters))
+        plan = shards.plan(model, vectors, draw.parameters)
+        piloted = Background(draw.spark, "pilots", partial(_piloted, draw.spark, plan))
+        draw.caches.enter_context(piloted)
         tidy()
-        p, (built, cross, extracts) = plan.parameters, _build_in_pieces(draw, plan)
+        built, cross, extracts = _build_in_pieces(draw, plan, piloted)
         del plan
+        p = piloted()
         built, outcome = finish.finish_on_shards(built, extracts, s, vectors(), p, draw.caches)
         built, report = union([built, *cross]), _report(s, outcome)
         if not arcs.needed(s):
@@ -204,8 +212,9 @@ def _on_driver(draw: Draw, model: Model, vectors: Vectors) -> Generated:
     task = f"finishing {s.edge_count:,} edges on the driver"
     require_memory(s.edge_count * EDGE_BYTES, task, "lower --driver-max-edges")
     with stage("build edges"):
-        plan = _piloted(spark, shards.plan(model, vectors, draw.parameters))
-        p, built = plan.parameters, _build(spark, plan)
+        plan = shards.plan(model, vectors, draw.parameters)
+        p = _piloted(spark, plan)
+        built = _build(spark, replace(plan, parameters=p))
         del plan
         parts = _summaries(built)
     with stage("finish on the driver"):

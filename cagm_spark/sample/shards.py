@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from cagm_spark.graph.chunks import chunks, mapped, sums_by
-from cagm_spark.graph.ordering import cut_evenly, order_within
+from cagm_spark.graph.ordering import cut_evenly, members_by, order_by, order_within
 from cagm_spark.graph.tiles import merge_cells, split_by
 from cagm_spark.model.model import Model, Structure
 from cagm_spark.model.shape import SMALL_DEGREE, beyond_cliques
@@ -150,7 +150,10 @@ def _locality(s: Structure, numbers: np.ndarray) -> np.ndarray:
 
 def _shuffled(block: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The vertices in order of block, and at random within each."""
-    return order_within(block, rng.random(len(block), np.float32)).astype(np.int32)
+    order = order_by(block)
+    for members in members_by(block, order):
+        rng.shuffle(members)
+    return order
 
 
 def _split(
@@ -213,8 +216,10 @@ def plan(model: Model, drawn: Callable[[], np.ndarray], parameters: SamplerParam
     block, community, shard, pairs = _split(s, degree, planned, rng)
     shard, stubs = _by_size(shard, pairs), _stubs(s, block, planned, rng)
     order = _shuffled(block, rng)
-    block, count = block[order], int(shard.max()) + 1  # like the stubs, in that order from here on
-    stubs[0], stubs[1] = stubs[0][order], stubs[1][order]
+    block.sort()  # like the stubs, in that order from here on
+    for kind in (0, 1):
+        stubs[kind] = stubs[kind][order]
+    count = int(shard.max()) + 1
     whole = Part(block, community, degree, stubs, pairs, locality[:0])
     some, ends = np.unique(order[whole.random_edges(rng)], return_inverse=True)
     start = whole.block_start

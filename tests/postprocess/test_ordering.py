@@ -28,6 +28,13 @@ def test_orders(rows):
     assert np.array_equal(sums, np.cumsum(rows[1][order]))
 
 
+def test_a_counting_sort_is_stable(rows):
+    order = ordering.order_by(rows[0])
+    assert np.array_equal(order, np.argsort(rows[0], kind="stable"))
+    for group, members in enumerate(ordering.members_by(rows[0], order)):
+        assert np.array_equal(members, np.flatnonzero(rows[0] == group))
+
+
 def test_a_falling_order_has_every_vertex_once(rows):
     values = rows[0] - 2.5 * rows[1]
     order = ordering.falling_order(values)

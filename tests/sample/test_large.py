@@ -52,12 +52,12 @@ def test_many_shards_start_from_the_calibration_of_a_few(spark, monkeypatch, tow
     a, _, model = town
     p = pipeline.parameters_for(model, 0, 0)
     plan = shards.plan(model, attributes.draft_attributes(model, p.rng(0)).finished, p)
-    plan = pipeline._piloted(spark, plan)
-    assert 2 <= len(plan.parameters.pilots) <= plan.count / 6
+    p = pipeline._piloted(spark, plan)
+    assert 2 <= len(p.pilots) <= plan.count / 6
     found = 0
     for key, _, shard in plan.shards:
-        assert plan.parameters.calibration_for(key) is not None
-        built = next(build.build_shard(key, shard, plan.parameters))[2]
+        assert p.calibration_for(key) is not None
+        built = next(build.build_shard(key, shard, p))[2]
         found += len(igraph.Graph(built["edges"].tolist()).list_triangles())
     real = igraph.Graph(N, ref.edge_list(a))
     assert found == pytest.approx(len(real.list_triangles()), rel=0.05)

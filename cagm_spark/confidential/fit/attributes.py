@@ -115,7 +115,7 @@ def _fit(
     schema: Schema, structure: Structure, answers: Answers, lent: Fraction = Fraction(0)
 ) -> tuple[Schema, Attributes]:
     epsilon, n = answers.epsilon, len(structure.community)
-    of_degree = np.bincount(structure.degree)
+    of_degree = structure.degree_counts
     schema, spent = numbers.choose_bins(schema, n, answers, epsilon * BINS_ALLOCATION)
     flags = flag_bits(schema)
     for_densities = epsilon * DENSITY_ALLOCATION * any(c.kind == "number" for c in schema.columns)

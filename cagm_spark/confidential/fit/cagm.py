@@ -18,7 +18,7 @@ from cagm_spark.confidential.fit.budget import Budget, split_budget
 from cagm_spark.confidential.fit.communities.propagation import private_blocks
 from cagm_spark.confidential.fit.degrees import noisy_degrees, noisy_isolated_edges
 from cagm_spark.confidential.fit.exact import fit_exact
-from cagm_spark.confidential.fit.homophily import cosine_query, noisy_correlation
+from cagm_spark.confidential.fit.homophily import noisy_correlation, plan_cosines
 from cagm_spark.confidential.fit.mixing import block_count, block_structure, given_structure
 from cagm_spark.confidential.fit.shape import begin_assortativity, clustering_query, noisy_triangles
 from cagm_spark.confidential.read.simplify import TiledGraph
@@ -78,9 +78,9 @@ def fit_private(
     if not schema.width:
         return Parts(schema, structure, no_attributes(structure), None)
     with stage("attributes"):
-        cosines = cosine_query(schema, structure, budget.homophily)
+        cosines = plan_cosines(schema, structure, budget.homophily)
         if not any(column.ranged for column in schema.columns):  # whose bins are yet to be chosen
-            curator.prepare(cosines)
+            curator.prepare(cosines.query)
         schema, shares = noisy_attributes(schema, structure, curator, budget.homophily.spare)
         correlation = noisy_correlation(
             cosines, schema, structure, shares, curator, budget.homophily

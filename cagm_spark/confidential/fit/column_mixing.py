@@ -130,22 +130,21 @@ def _hamming_bound(schema: Schema, attributes: Attributes, numbers: np.ndarray) 
 
 def _end_shares(structure: Structure, attributes: Attributes, cap: float, flags: int) -> np.ndarray:
     """The share of the edges' weighted ends that should have each bit."""
-    degree, link = structure.degree, attributes.degree_link
-    numbers = np.bincount(degree)
+    n, numbers, link = len(structure.community), structure.degree_counts, attributes.degree_link
     each = np.arange(len(numbers))
     neighbour = numbers @ each**2.0 / max(numbers @ each, 1)
     strength = each * cap / (cap + np.maximum(each, neighbour / 2))
     if link and link.most_ones < flags:  # clipped sums understate the link
         link = None
     weight = sums_by(
-        structure.community, None if link else strength[degree], len(attributes.shares)
+        structure.community, None if link else strength[structure.degree], len(attributes.shares)
     )
     shares = weight @ attributes.shares / max(weight.sum(), 1e-9)
     if not link:
         return shares
     score, sums = link.score.take(each, mode="clip"), link.sums[: len(shares)]
-    centred = numbers * (score - numbers @ score / len(degree))
-    slope = centred @ strength / max(centred @ score, 1e-9 * len(degree))
+    centred = numbers * (score - numbers @ score / n)
+    slope = centred @ strength / max(centred @ score, 1e-9 * n)
     return shares + slope * (sums - shares * (numbers @ score)) / max(numbers @ strength, 1e-9)
 
 
@@ -177,7 +176,7 @@ def noisy_mixing(
 ) -> Correlation:
     if not budget.edge:
         return correlation
-    numbers, n = np.bincount(structure.degree), len(structure.community)
+    numbers, n = structure.degree_counts, len(structure.community)
     bound, flags = _hamming_bound(schema, attributes, numbers), int(flag_bits(schema).sum())
     shares = _end_shares(structure, attributes, float(budget.attribute / budget.edge), flags)
     centres = _centres(shares)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -105,7 +106,7 @@ def homophily_budget(epsilon: Fraction, degree: np.ndarray, schema: Schema) -> H
 
 def _expected_weights(structure: Structure, cap: int) -> np.ndarray:
     """What each community's own edges should weigh, and last those between communities."""
-    keep, size = _kept_weight(np.bincount(structure.degree), cap), structure.community_count
+    keep, size = _kept_weight(structure.degree_counts, cap), structure.community_count
     weights = np.zeros(size + 1)
     for at in chunks(len(structure.community), size):
         intra, inter = structure.intra[at], structure.inter[at]
@@ -119,18 +120,25 @@ def _cosine_variance(vertices: int, budget: HomophilyBudget) -> float:
     return laplace_variance(sensitivity.scale(budget.cosine)) / EDGE_UNIT**2
 
 
-def cosine_query(schema: Schema, structure: Structure, budget: HomophilyBudget) -> CosineHistograms:
+class Cosines(NamedTuple):
+    query: CosineHistograms
+    weights: np.ndarray
+    """What the edges of each histogram should weigh."""
+
+
+def plan_cosines(schema: Schema, structure: Structure, budget: HomophilyBudget) -> Cosines:
     deviation = math.sqrt(_cosine_variance(len(structure.community), budget))
     weight = _expected_weights(structure, budget.degree_cap)
     allowed = ROW_NOISE[bool(deviation < AMPLE_NOISE * weight.sum())]
     own = weight * allowed > deviation
     own[-1] &= weight[:-1].sum() * allowed > deviation
     row = np.unique(np.where(own, np.arange(len(own)), -1), return_inverse=True)[1]
-    return CosineHistograms(structure.community, row, budget.degree_cap, schema)
+    query = CosineHistograms(structure.community, row, budget.degree_cap, schema)
+    return Cosines(query, np.bincount(row, weight))
 
 
 def noisy_correlation(
-    query: CosineHistograms,
+    cosines: Cosines,
     schema: Schema,
     structure: Structure,
     attributes: Attributes,
@@ -138,11 +146,11 @@ def noisy_correlation(
     budget: HomophilyBudget,
 ) -> Correlation:
     """`schema` is the query's, but for any bins that have been chosen since."""
+    query = cosines.query
     row, cap, variance = query.row, query.cap, _cosine_variance(len(query.community), budget)
-    weight = _expected_weights(structure, cap)
     query = query if schema == query.schema else replace(query, schema=schema)
     noisy = curator.counts(query, budget.cosine) / EDGE_UNIT
-    sizes = np.maximum(noisy.sum(1), np.bincount(row, weight) / 2 + 1e-9)
+    sizes = np.maximum(noisy.sum(1), cosines.weights / 2 + 1e-9)
     shares = shrunk(noisy, sizes, variance)[0] if len(noisy) > 1 else noisy / sizes[0]
     # A bin lost in the noise is likelier to be small than empty.
     floor = 0.3 * math.sqrt(variance * len(noisy)) / sizes.sum()

@@ -86,7 +86,7 @@ def block_structure(
         *graphical_split(degree, intra, community),
         pairs[pairs[:, 0] != pairs[:, 1]],
         block=block,
-        block_pairs=pair_rows(stubs),
+        block_pairs=pair_rows(stubs, np.int32 if stubs.max() < 1 << 30 else np.int64),
     )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from cagm_spark.confidential.fit.allocation import share
 from cagm_spark.confidential.queries.votes import LaterVotes
 from cagm_spark.graph.chunks import mapped, sums_by
-from cagm_spark.graph.ordering import order_within, placed, running
+from cagm_spark.graph.ordering import order_by, placed, running
 from cagm_spark.graph.tiles import narrow
 from cagm_spark.postprocess.seed_clustering import seed_count
 from cagm_spark.privacy.curator import Curator
@@ -48,7 +48,7 @@ def corrected(
 
     All the arrays are in one order, which breaks ties in time, and `vertex` says whose they are.
     """
-    labels, total, order = int(label.max()) + 1, degree.sum(dtype=float), order_within(time)
+    labels, total, order = int(label.max()) + 1, degree.sum(dtype=float), order_by(time)
     unread = np.empty(len(order), np.float32)
     for at, through in running(order, degree):
         unread[at] = degree[at] * (1 - through / total)

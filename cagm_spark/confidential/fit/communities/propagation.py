@@ -23,6 +23,7 @@ from cagm_spark.postprocess.blocks import time_blocks
 from cagm_spark.postprocess.degrees import NoisyDegrees
 from cagm_spark.postprocess.seed_clustering import cluster_seeds
 from cagm_spark.privacy.curator import Curator
+from cagm_spark.runtime.machine import release_memory
 from cagm_spark.runtime.progress import Progress
 
 if TYPE_CHECKING:
@@ -79,7 +80,12 @@ def _run(
         volume += np.bincount(joins.label, degree[first + joins.vertex], len(volume))
         left -= np.bincount(classes[joins.vertex], minlength=len(left))
         done, clock = done + len(joins.vertex), clock + joins.rounds
-        pace += np.clip(math.log(quota * joins.rounds / rounds / (len(joins.vertex) + 0.1)), -4, 3)
+        step = np.clip(math.log(quota * joins.rounds / rounds / (len(joins.vertex) + 0.1)), -4, 3)
+        if len(joins.vertex) < quota and 2 * volume.sum() > total:
+            # Joins grow far more slowly than the rate, and by now the priors hardly change. A round
+            # that gathers the hazard of that whole epoch still takes the vertices in their order.
+            step = max(step, math.log(2 * rounds))
+        pace += step
     return label, time
 
 
@@ -127,6 +133,7 @@ def private_blocks(
             progress.reached(volume.sum() / total)
     order = placed(query.position)
     del stages, query
+    release_memory()
     if correction:
         label = corrected(curator, order, label, time, degree, correction)
     block = time_blocks(label, time, degree, count)
