@@ -29,6 +29,9 @@ def time_blocks(label: np.ndarray, time: np.ndarray, degree: np.ndarray, count: 
 def merge_blocks(stubs: np.ndarray) -> np.ndarray:
     """A community for each block, from 1 and by falling volume, by Louvain on the block graph."""
     weights = np.rint(stubs * ((1 << 30) / max(stubs.sum(), 1))).astype(np.int32)
-    found = louvain(scipy.sparse.csr_array(weights))
+    linked = weights > 0  # SciPy's own way from a dense table is slower
+    columns = np.broadcast_to(np.arange(len(stubs), dtype=np.int32), linked.shape)[linked]
+    starts = np.r_[0, np.cumsum(linked.sum(1))].astype(np.int32)
+    found = louvain(scipy.sparse.csr_array((weights[linked], columns, starts), linked.shape))
     rank = np.argsort(np.argsort(-np.bincount(found, stubs.sum(1)), kind="stable"))
     return (rank[found] + 1).astype(np.int32)

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse
 
-from cagm_spark.graph.tiles import split_by
+from cagm_spark.graph.chunks import mapped, sums_by
 
 PASSES = 3  # each takes its strata from the estimates of the one before
 SMALLEST_STRATUM, STRATUM_GROWTH = 64, 2.5
@@ -18,32 +18,36 @@ CLEAR = 12  # a count of so many Laplace scales is kept as it is
 _GRID = np.linspace(0, np.sqrt(CLEAR + 4), 25) ** 2  # true counts, in scales
 
 
-def posterior_means(noisy: np.ndarray, scale: float) -> np.ndarray:
-    """Non-negative estimates of alike counts. They keep the noisy total, which is unbiased."""
+def posterior_means(noisy: np.ndarray, scale: float, times: np.ndarray | None = None) -> np.ndarray:
+    """Non-negative estimates of alike counts, each of which was seen so many `times`, or once.
+
+    They keep the noisy total, which is unbiased.
+    """
+    times = np.ones(len(noisy)) if times is None else times
     seen = np.clip(noisy / scale, 0, CLEAR)  # the likelihood's shape is constant below 0
     cell = np.searchsorted((_GRID[1:] + _GRID[:-1]) / 2, seen)
-    numbers = np.bincount(cell, minlength=len(_GRID))
-    centre = np.bincount(cell, seen, len(_GRID)) / np.maximum(numbers, 1)
-    likelihood = np.exp(-np.abs(centre[:, None] - _GRID))
+    numbers = np.bincount(cell, times, len(_GRID))
+    centre = np.bincount(cell, times * seen, len(_GRID)) / np.maximum(numbers, 1)
+    likelihood, count = np.exp(-np.abs(centre[:, None] - _GRID)), times.sum()
     prior = start = 1 / (1 + _GRID) / (1 / (1 + _GRID)).sum()
     for _ in range(100):
-        prior = (prior * (numbers / (likelihood @ prior) @ likelihood) + start) / (len(seen) + 1)
+        prior = (prior * (numbers / (likelihood @ prior) @ likelihood) + start) / (count + 1)
     mean = likelihood @ (prior * _GRID) / (likelihood @ prior)
     estimate = np.where(seen < CLEAR, scale * mean[cell], noisy)
     # Counts far below the noise cannot be told from 0, and the fit errs upward on them.
     weak = np.minimum(estimate, scale * mean[0])
-    excess = np.clip((estimate.sum() - noisy.sum()) / max(weak.sum(), 1e-9), -1, 1)
+    excess = np.clip(times @ (estimate - noisy) / max(times @ weak, 1e-9), -1, 1)
     return estimate - excess * weak
 
 
-def _by_strata(noisy: np.ndarray, score: np.ndarray, scale: float) -> np.ndarray:
-    count = int(np.log(max(len(noisy) / SMALLEST_STRATUM, 1)) / np.log(STRATUM_GROWTH))
+def _by_strata(seen: np.ndarray, level: np.ndarray, score: np.ndarray, scale: float) -> np.ndarray:
+    """The estimates of the noisy counts `seen[level]`, of which only a few are distinct."""
+    count = int(np.log(max(len(level) / SMALLEST_STRATUM, 1)) / np.log(STRATUM_GROWTH))
     tops = (SMALLEST_STRATUM * STRATUM_GROWTH ** np.arange(count)).astype(int)
-    stratum = np.searchsorted(np.sort(score)[len(score) - tops[::-1]], score)
-    estimate = np.zeros(len(noisy))
-    for _, members in split_by(stratum):
-        estimate[members] = posterior_means(noisy[members], scale)
-    return estimate
+    cuts = np.sort(score)[len(score) - tops[::-1]]
+    cell = mapped(lambda x, own: cuts.searchsorted(x) * len(seen) + own, np.int32, score, level)
+    times = sums_by(cell, size=(count + 1) * len(seen)).reshape(count + 1, len(seen))
+    return np.array([posterior_means(seen, scale, own) for own in times], np.float32).ravel()[cell]
 
 
 def _calibrated(
@@ -73,9 +77,12 @@ def denoise(inside: np.ndarray, between: np.ndarray, label: np.ndarray, scale: f
     ends = np.minimum.outer(label, label) * (label.max() + 1) + np.maximum.outer(label, label)
     kin = ends[upper]
     score = (np.bincount(kin, between)[kin] - between) / np.bincount(kin)[kin]
+    seen = np.unique(between)
+    level = mapped(seen.searchsorted, np.int32, between)
+    del ends, kin
     for turn in range(PASSES):
         table = np.zeros((size, size), np.float32)
-        table[upper] = _by_strata(between, score, scale)
+        table[upper] = _by_strata(seen, level, score, scale)
         table += table.T
         if turn < PASSES - 1:  # blocks with partners in common tend to be partners
             volume = np.maximum(table.sum(1) + own, 1).astype(np.float32)
@@ -83,18 +90,21 @@ def denoise(inside: np.ndarray, between: np.ndarray, label: np.ndarray, scale: f
             score = (table @ table.T)[upper]
     noisy = np.zeros_like(table)
     noisy[upper] = between
+    noisy += noisy.T
     for rows in (label, np.arange(size)):
-        table = _calibrated(table, noisy + noisy.T, rows, label, scale)
+        table = _calibrated(table, noisy, rows, label, scale)
     return table + np.diag(own)
 
 
 def balanced(stubs: np.ndarray, volume: np.ndarray) -> np.ndarray:
     """The table, scaled symmetrically until each block's row adds up to its volume."""
-    stubs = stubs + np.outer(volume, volume) * (1e-3 / max(volume.sum(), 1))
-    factor = np.ones(len(volume))
+    table, factor = np.outer(volume, volume * (1e-3 / max(volume.sum(), 1))), np.ones(len(volume))
+    table += stubs
     for _ in range(30):
-        factor = np.sqrt(factor * volume / np.maximum(stubs @ factor, 1e-12))
-    return stubs * np.outer(factor, factor)
+        factor = np.sqrt(factor * volume / np.maximum(table @ factor, 1e-12))
+    table *= factor
+    table *= factor[:, None]
+    return table
 
 
 def pair_rows(stubs: np.ndarray, kind: type = np.int64) -> np.ndarray:

@@ -32,7 +32,8 @@ def _half(spark: SparkSession) -> int | None:
 class Background(AbstractContextManager["Background"]):
     """Work in a thread, whose jobs have the caller's group, pool and tags, and a tag of its own.
 
-    Work that is in no `hurry` leaves half of a local Spark's cores to the driver and its own jobs.
+    Work that is in no `hurry` leaves half of a local Spark's cores to the driver and its own jobs,
+    and gives way to them on the other half.
     """
 
     def __init__(

@@ -25,6 +25,7 @@ from cagm_spark.runtime.spark.fetching import collect_in_parts, too_large
 from cagm_spark.runtime.spark.mapping import map_batches
 from cagm_spark.runtime.spark.partitions import slot
 from cagm_spark.runtime.spark.sending import MESSAGE_BYTES, SCHEMA, send, to_batch
+from cagm_spark.runtime.threads import giving_way
 
 LONG = 1 << 8  # an array of so many entries is worth shortening
 
@@ -127,7 +128,7 @@ def apply(frame: DataFrame, task: Callable[[int, Iterator[Block]], Iterable[Item
                 yield to_batch(out_key, rank, encode(block))
 
     if most := most_tasks.get():
-        frame = frame.coalesce(most)
+        return releasable(map_batches(frame.coalesce(most), lambda x: giving_way(run(x)), SCHEMA))
     return releasable(map_batches(frame, run, SCHEMA))
 
 

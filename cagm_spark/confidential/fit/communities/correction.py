@@ -36,6 +36,16 @@ def correction_budget(degree: np.ndarray, epsilon: Fraction) -> Fraction:
     return part if helped > LEAST_VOLUME * total and seeded < SEEDED_VOLUME * total else Fraction(0)
 
 
+def _later_volumes(
+    label: np.ndarray, turn: np.ndarray, degree: np.ndarray, turns: np.ndarray
+) -> np.ndarray:
+    """The volume of each label that joined after each of these rising `turns`."""
+    labels = int(label.max()) + 1
+    passed = mapped(lambda own, at: turns.searchsorted(at) * labels + own, np.int32, label, turn)
+    later = sums_by(passed, degree, (len(turns) + 1) * labels).reshape(-1, labels)
+    return np.cumsum(later[:0:-1], axis=0)[::-1]
+
+
 def corrected(
     curator: Curator,
     vertex: np.ndarray,
@@ -59,14 +69,11 @@ def corrected(
     readers = readers[np.argsort(turn[readers])]
     del unread
     query = LaterVotes(placed(vertex, turn), placed(vertex, narrow(label)), vertex[readers])
+    curator.prepare(query)
+    later = _later_volumes(label, turn, degree, turn[readers])
+    del turn
     votes = curator.counts(query, epsilon)
     del query
-
-    # The volume of each label that joined after each reader.
-    turns = turn[readers]
-    passed = mapped(lambda own, at: turns.searchsorted(at) * labels + own, np.int32, label, turn)
-    later = sums_by(passed, degree, (len(readers) + 1) * labels).reshape(-1, labels)
-    later = np.cumsum(later[:0:-1], axis=0)[::-1]
     scores = float(epsilon) * (votes - RESOLUTION * degree[readers, None] * later / total)
     scores[np.arange(len(readers)), label[readers]] += OWN_LABEL_BONUS + math.log(labels)
     label = label.copy()

@@ -53,6 +53,16 @@ def _classes(degree: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return classes, (np.bincount(classes, degree) / np.bincount(classes))[:, None]
 
 
+def _stride(rate: np.ndarray, waiting: np.ndarray, rounds: int) -> float:
+    """How far the log-rates may rise after an epoch that missed its quota, once priors are settled.
+
+    Joins grow far more slowly than the rate. A round that gathers the hazard of that whole epoch
+    still takes vertices in their order, unless most would then join without any vote.
+    """
+    unvoted = rounds * waiting @ np.exp(np.minimum(rate, 0)).sum(1)
+    return math.log(min(rounds, (waiting.sum() + 1) / (unvoted + 1)))
+
+
 def _run(
     race: Race, degree: np.ndarray, volume: np.ndarray, first: int, last: int, penalty: float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -82,9 +92,7 @@ def _run(
         done, clock = done + len(joins.vertex), clock + joins.rounds
         step = np.clip(math.log(quota * joins.rounds / rounds / (len(joins.vertex) + 0.1)), -4, 3)
         if len(joins.vertex) < quota and 2 * volume.sum() > total:
-            # Joins grow far more slowly than the rate, and by now the priors hardly change. A round
-            # that gathers the hazard of that whole epoch still takes the vertices in their order.
-            step = max(step, math.log(2 * rounds))
+            step = max(step, _stride(prior + pace - lag, left, 2 * rounds))
         pace += step
     return label, time
 
