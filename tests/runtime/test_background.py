@@ -1,4 +1,6 @@
 import gc
+import os
+import sys
 import weakref
 from pathlib import Path
 
@@ -7,6 +9,7 @@ import pytest
 from pyspark import TaskContext
 
 from cagm_spark.graph.tiles import Tiles
+from cagm_spark.runtime import threads
 from cagm_spark.runtime.events import stage
 from cagm_spark.runtime.spark import background, broadcast
 from cagm_spark.runtime.spark.background import Background
@@ -64,6 +67,19 @@ def test_work_in_no_hurry_takes_half_of_a_local_spark_and_gives_the_same_blocks(
     found = Background(spark, "count", work, hurry)()
     assert [block["x"].tolist() for block in found] == [[0, 1, 2]] * 6
     assert len({int(block["task"]) for block in found}) == tasks
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux gives a thread its own priority")
+def test_giving_way_lowers_the_priority_of_that_work_alone():
+    def items():
+        yield from (os.nice(0), None)
+        raise KeyError
+
+    before, found = os.nice(0), threads.giving_way(items())
+    assert next(found) == min(before + threads.NICENESS, 19) and next(found) is None
+    with pytest.raises(KeyError):
+        next(found)
+    assert os.nice(0) == before
 
 
 def test_a_graph_that_is_closed_removes_the_values_that_it_broadcast(spark, monkeypatch):
