@@ -1,7 +1,7 @@
-"""Compile the sampler's kernels in a process of their own, while a first release reads and fits.
+"""Compile the sampler's last kernels in a process of their own, while a first release fits.
 
-Every worker would otherwise compile them for itself, with the others waiting. The process releases
-a made-up graph in memory, and leaves nothing but the kernels on disk. It changes only the speed.
+They take about half of all the compiling, and the release does the other half as it goes.
+The process rewires a made-up graph, and leaves nothing but the kernels on disk.
 """
 
 from __future__ import annotations
@@ -40,16 +40,25 @@ def compiling_ahead(spark: SparkSession) -> Iterator[None]:
 def main() -> None:
     import numpy as np
 
-    from cagm_spark.commands.audit.specimen import specimen
-    from cagm_spark.commands.methods import fit_model
-    from cagm_spark.config.options import FitOptions
-    from cagm_spark.sample import attributes, build, pipeline, shards
+    from cagm_spark.model.shape import Shape
+    from cagm_spark.sample import edge_set, swaps
+    from cagm_spark.sample.cliques import Planted
+    from cagm_spark.sample.matching import Matching
+    from cagm_spark.sample.mixing import Mixing, MixingTargets
+    from cagm_spark.sample.part import Part
+    from cagm_spark.sample.rewire import Rewiring
 
-    rng = np.random.default_rng(0)
-    model = fit_model(specimen(rng).graph(), FitOptions(50))
-    vectors = attributes.draft_attributes(model, rng).finished
-    plan = shards.plan(model, vectors, pipeline.parameters_for(model, 0, 0))
-    next(build.build_shard(0, next(plan.shards)[2], plan.parameters))
+    rng, degree = np.random.default_rng(0), np.arange(1, 5, dtype=np.int32).repeat(20)
+    block, stubs, quotas = 0 * degree, np.stack([degree, 0 * degree]), np.array([[0, 0, 100]])
+    part = Part(block, block[:1], degree, stubs, quotas, np.zeros(len(block), np.float32))
+    none = Planted(np.zeros((0, 2), np.int32), stubs, quotas, edge_set.new_table(100), block)
+    targets = MixingTargets(Shape(None, np.ones(2), np.zeros(2), 4), None)
+    mixing = Mixing(targets, block, degree, np.zeros((len(block), 1), np.uint64))
+    (matching := Matching(part, none, rng)).mix(mixing, 1)
+    graph = Rewiring(matching.edges(), block, degree, mixing, rng)
+    for move in (swaps.TRADE, swaps.MIX):
+        graph.make(move, 1.0)
+    graph.reconnect(0)
 
 
 if __name__ == "__main__":

@@ -96,7 +96,8 @@ class Rewiring:
         shape = self.cost[SHAPE] and np.square(self.net.lack * self.net.worth).sum()
         return np.append(self.cost * np.append(self.gap**2, shape), self.mixing.error)
 
-    def _make(self, move: int, work: float) -> None:
+    def make(self, move: int, work: float) -> None:
+        """Spend `work` on one kind of move."""
         net, tallies = self.net, self.mixing.tallies
         if move == swaps.TRADE:
             swaps.trade(net, tallies, self.listed, self.pools, work, self.state)
@@ -126,7 +127,7 @@ class Rewiring:
                 return
             gains = np.zeros(len(moves))
             for i, move in enumerate(moves):
-                self._make(move, allowance * shares[i] / shares.sum())
+                self.make(move, allowance * shares[i] / shares.sum())
                 before, errors = errors, self._errors()
                 gains[i] = max(before.sum() - errors.sum(), 0)
             idle = idle + 1 if turn > 1 and gains.sum() < IDLE * errors.sum() else 0

@@ -1,16 +1,24 @@
 from unittest.mock import Mock
 
+import numpy as np
 import pytest
 
 from cagm_spark.commands import warm_up
+from cagm_spark.commands.audit.specimen import specimen
+from cagm_spark.commands.methods import fit_model
+from cagm_spark.config.options import FitOptions
 from cagm_spark.runtime import jit
-from cagm_spark.sample import annealing, swaps
+from cagm_spark.sample import matching, swaps
+from tests.sample import local
 
 
-def test_it_leaves_the_samplers_kernels_on_disk():
+def test_it_leaves_on_disk_the_very_kernels_that_a_release_uses():
     warm_up.main()
-    assert swaps.improve.signatures and annealing.sweep.signatures
     assert not jit.awaits_caching(swaps.improve)
+    kernels = matching._mix, swaps.improve, swaps.trade, swaps.attach
+    compiled = [list(kernel.signatures) for kernel in kernels]
+    local.sample(fit_model(specimen(np.random.default_rng(0)).graph(), FitOptions(50)))
+    assert all(compiled) and compiled == [kernel.signatures for kernel in kernels]
 
 
 @pytest.mark.parametrize("cold", [True, False])

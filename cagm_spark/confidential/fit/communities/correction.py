@@ -13,7 +13,7 @@ import numpy as np
 
 from cagm_spark.confidential.fit.allocation import share
 from cagm_spark.confidential.queries.votes import LaterVotes
-from cagm_spark.graph.chunks import mapped, sums_by
+from cagm_spark.graph.chunks import chunks
 from cagm_spark.graph.ordering import order_by, placed, running
 from cagm_spark.graph.tiles import narrow
 from cagm_spark.postprocess.seed_clustering import seed_count
@@ -40,9 +40,10 @@ def _later_volumes(
     label: np.ndarray, turn: np.ndarray, degree: np.ndarray, turns: np.ndarray
 ) -> np.ndarray:
     """The volume of each label that joined after each of these rising `turns`."""
-    labels = int(label.max()) + 1
-    passed = mapped(lambda own, at: turns.searchsorted(at) * labels + own, np.int32, label, turn)
-    later = sums_by(passed, degree, (len(turns) + 1) * labels).reshape(-1, labels)
+    later = np.zeros((len(turns) + 1, int(label.max()) + 1))
+    for at in chunks(len(label)):
+        cell = turns.searchsorted(turn[at]) * later.shape[1] + label[at]
+        np.add.at(later.ravel(), cell, degree[at].astype(float))
     return np.cumsum(later[:0:-1], axis=0)[::-1]
 
 
