@@ -42,10 +42,10 @@ class Table(NamedTuple):
     size: int
 
 
-def _layout(model: Table) -> Layout:
-    a, flag = model.attributes, flag_bits(model.schema)
+def _layout(table: Table) -> Layout:
+    a, flag = table.attributes, flag_bits(table.schema)
     width, weights = len(flag), np.arange(flag.sum() + 1)
-    first = np.r_[np.unique(variables(model.schema), return_index=True)[1], width]
+    first = np.r_[np.unique(variables(table.schema), return_index=True)[1], width]
     with np.errstate(divide="ignore"):
         prior = (np.log(a.shares) - np.log1p(-a.shares * flag)).astype(np.float32)
     cells = a.pairs.cells.astype(np.int64) if a.pairs else np.zeros((0, 2), np.int64)
@@ -69,16 +69,16 @@ def _vertices(s: Structure, some: np.ndarray) -> Block:
     return {"community": s.community[some], "degree": degree}
 
 
-def _rows(model: Table, vertices: Block) -> Rows:
+def _rows(table: Table, vertices: Block) -> Rows:
     """Empty rows for these vertices. Log-odds are taken to be linear in the log of the degree."""
-    a, degree = model.attributes, np.asarray(vertices["degree"])
+    a, degree = table.attributes, np.asarray(vertices["degree"])
     floors = np.zeros(1) if a.ones is None or a.class_floors is None else a.class_floors
     score = a.degree_link.score.take(degree, mode="clip") if a.degree_link else 0.0 * degree
     size = np.log1p(degree)
     size -= size.mean()
     lean = size * score.var() / max(np.mean(size * score), 1e-12)
     return Rows(
-        np.zeros((len(degree), 8 * model.schema.words), np.uint8),
+        np.zeros((len(degree), 8 * table.schema.words), np.uint8),
         vertices["community"].astype(np.int32),
         np.searchsorted(floors[1:], degree, "right").astype(np.int32),
         score,
@@ -86,10 +86,10 @@ def _rows(model: Table, vertices: Block) -> Rows:
     )
 
 
-def _targets(model: Table, layout: Layout, rows: Rows) -> tuple[Sums, Sums, Sums]:
+def _targets(table: Table, layout: Layout, rows: Rows) -> tuple[Sums, Sums, Sums]:
     """For a table of these rows: each sum's target, about its variance, and its slack."""
-    a, n = model.attributes, len(rows.octets)
-    part, flags = n / model.size, int(layout.flag.sum())
+    a, n = table.attributes, len(rows.octets)
+    part, flags = n / table.size, int(layout.flag.sum())
     counts = np.bincount(rows.community, minlength=len(a.shares))[:, None] * a.shares
     total, spread = counts.sum(0), counts * (1 - a.shares)
     each = total * (1 - total / n)
@@ -114,10 +114,10 @@ def _targets(model: Table, layout: Layout, rows: Rows) -> tuple[Sums, Sums, Sums
     return target, variance, slack
 
 
-def _anneal(model: Table, rows: Rows, state: np.ndarray, copies: float = 0.0) -> None:
+def _anneal(table: Table, rows: Rows, state: np.ndarray, copies: float = 0.0) -> None:
     """Fill empty rows, or give one sweep to rows that hold so many `copies` of a smaller table."""
-    layout = _layout(model)
-    target, variance, slack = _targets(model, layout, rows)
+    layout = _layout(table)
+    target, variance, slack = _targets(table, layout, rows)
     gap = Sums(*(np.array(sums, float) for sums in target))
     scratch = np.zeros(len(layout.flag), np.uint8), np.zeros((4, len(gap.degree))), state
     free = Sums(*(np.zeros(sums.shape) for sums in gap))

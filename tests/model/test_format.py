@@ -52,6 +52,15 @@ def test_version_1_opens_whole_and_survives_a_round_trip(files):
         )
 
 
+@pytest.mark.parametrize("kind", ["int8", "int32", "int64", "uint32", "uint64"])
+def test_ids_at_the_ends_of_their_type_come_back_here_and_in_spark(files, kind, spark, tmp_path):
+    ids = [np.iinfo(kind).min, 1, 2, np.iinfo(kind).max]
+    written = to_files(replace(load(files), ids=pa.array(ids, kind)))
+    assert load(written).ids.equals(pa.array(ids, kind))
+    (path := tmp_path / "vertices.parquet").write_bytes(written[path.name])
+    assert [row.id for row in spark.read.parquet(str(path)).collect()] == ids
+
+
 @pytest.mark.parametrize(
     "name", ["model.json", "vertices.parquet", "pairs.parquet", "shares.parquet"]
 )

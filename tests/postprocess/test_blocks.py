@@ -91,3 +91,10 @@ def test_a_theme_survives_and_noise_alone_does_not(rng):
 def test_a_sparse_graph_has_no_seeds_however_large_epsilon_is():
     assert seed_count(np.full(40_000, 8), 10) == 0
     assert seed_count(np.full(40_000, 100), 10) > 1000
+
+
+def test_counts_that_repeat_are_estimated_as_if_each_were_listed(rng):
+    noisy = np.rint(rng.exponential(20, 3000) + rng.laplace(0, 5, 3000))
+    seen, level, times = np.unique(noisy, return_inverse=True, return_counts=True)
+    found = pair_counts.posterior_means(seen, 5, times)[level]
+    assert found == pytest.approx(pair_counts.posterior_means(noisy, 5))

@@ -19,7 +19,12 @@ from cagm_spark.confidential.fit.communities.propagation import private_blocks
 from cagm_spark.confidential.fit.degrees import noisy_degrees, noisy_isolated_edges
 from cagm_spark.confidential.fit.exact import fit_exact
 from cagm_spark.confidential.fit.homophily import noisy_correlation, plan_cosines
-from cagm_spark.confidential.fit.mixing import block_count, block_structure, given_structure
+from cagm_spark.confidential.fit.mixing import (
+    block_count,
+    block_structure,
+    given_structure,
+    noisy_block_pairs,
+)
 from cagm_spark.confidential.fit.shape import begin_assortativity, clustering_query, noisy_triangles
 from cagm_spark.confidential.read.simplify import TiledGraph
 from cagm_spark.config.options import FitOptions
@@ -44,16 +49,18 @@ def _structure(
         triangles, clustering, shape = noisy_triangles(
             degrees.sequence, curator, census, budget.shape
         )
-    numbers = sums_by(degrees.sequence)
-    begun = cache(partial(begin_assortativity, numbers, curator, budget.shape.assortativity))
     with stage("edges by community"):
+        noisy = noisy_block_pairs(curator, found, budget.pairs) if found else []
+        with_assortativity = begin_assortativity(
+            sums_by(degrees.sequence), curator, budget.shape.assortativity
+        )
         if found:
-            structure = block_structure(curator, found, degrees, clustering, budget.pairs, begun)
+            structure = block_structure(curator, found, noisy, degrees, clustering, budget.pairs)
         else:
             given = np.ones(len(degrees.sequence)) if community is None else community
             given = given.astype(np.int32)
             structure = given_structure(curator, given, degrees, budget.pairs, budget.split)
-        shape = begun()(shape)
+        shape = with_assortativity(shape)
     return replace(structure, triangles=triangles, clustering=clustering, shape=shape)
 
 

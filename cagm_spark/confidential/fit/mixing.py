@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -56,19 +55,21 @@ def _at_home(
     return stubs, mixing.intra_degrees(share, degree, block, inside)
 
 
+def noisy_block_pairs(curator: Curator, found: Blocks, epsilon: Fraction) -> list[np.ndarray]:
+    return _noisy_pairs(curator, found.block, np.arange(len(found.label)), epsilon)
+
+
 def block_structure(
     curator: Curator,
     found: Blocks,
+    noisy: list[np.ndarray],
     degrees: NoisyDegrees,
     clustering: float,
     epsilon: Fraction,
-    meanwhile: Callable[[], object],
 ) -> Structure:
-    """`meanwhile` is called when the counts are in, which leaves Spark free for other work."""
+    """From the `noisy_block_pairs` at `epsilon`. It asks nothing more, so Spark is free."""
     block, size = found.block, len(found.label)
-    inside, between = _noisy_pairs(curator, block, np.arange(size), epsilon)
-    meanwhile()
-    stubs = denoise(inside, between, found.label, float(1 / epsilon))
+    stubs = denoise(noisy[0], noisy[1], found.label, float(1 / epsilon))
     degree = mixing.block_degrees(
         degrees, block, stubs.sum(1), (size + 3) * laplace_variance(1 / epsilon)
     )

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from cagm_spark.confidential.fit.budget import split_budget
-from cagm_spark.confidential.fit.communities.correction import correction_budget
+from cagm_spark.confidential.fit.communities.correction import _later_volumes, correction_budget
+from cagm_spark.confidential.fit.communities.propagation import _stride
 from cagm_spark.confidential.fit.mixing import _at_home
 from cagm_spark.model.schema import Schema
 
@@ -39,3 +40,19 @@ def test_small_vertices_keep_their_edges_at_home(firm):
     assert stubs.sum(1) == pytest.approx(6000)
     assert np.bincount(block, intra) == pytest.approx(np.diag(stubs), abs=1.5)
     assert intra[degree == 2].mean() / 2 == pytest.approx(1 if firm else 0.75, abs=0.01)
+
+
+def test_the_volumes_that_joined_later_against_brute_force(monkeypatch):
+    monkeypatch.setattr("cagm_spark.graph.chunks.CHUNK", 7)
+    rng, turns = np.random.default_rng(0), np.array([0, 3, 4, 30, 49])
+    label, turn, degree = rng.integers(3, size=50), rng.permutation(50), rng.random(50)
+    wanted = [[degree[(turn > t) & (label == k)].sum() for k in range(3)] for t in turns]
+    assert _later_volumes(label, turn, degree, turns) == pytest.approx(np.array(wanted))
+
+
+@pytest.mark.parametrize("rate", [-30, -12, -8, 5])
+def test_a_stride_leaves_no_more_firings_without_a_vote_than_there_are_vertices(rate):
+    waiting, rates = np.array([0, 10**6]), np.repeat([[50], [rate]], 100, axis=1)
+    stride = _stride(rates, waiting, 64)
+    assert 64 * 100 * np.exp(min(rate, 0) + stride) <= 1.001
+    assert stride == pytest.approx(np.log(64)) if rate == -30 else stride < np.log(64)

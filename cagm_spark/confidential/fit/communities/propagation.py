@@ -54,7 +54,7 @@ def _classes(degree: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _stride(rate: np.ndarray, waiting: np.ndarray, rounds: int) -> float:
-    """How far the log-rates may rise after an epoch that missed its quota, once priors are settled.
+    """How far a large stage's log-rates may rise after a missed quota, once priors have settled.
 
     Joins grow far more slowly than the rate. A round that gathers the hazard of that whole epoch
     still takes vertices in their order, unless most would then join without any vote.
@@ -91,7 +91,7 @@ def _run(
         left -= np.bincount(classes[joins.vertex], minlength=len(left))
         done, clock = done + len(joins.vertex), clock + joins.rounds
         step = np.clip(math.log(quota * joins.rounds / rounds / (len(joins.vertex) + 0.1)), -4, 3)
-        if len(joins.vertex) < quota and 2 * volume.sum() > total:
+        if rounds == ROUNDS[1] and len(joins.vertex) < quota and 2 * volume.sum() > total:
             step = max(step, _stride(prior + pace - lag, left, 2 * rounds))
         pace += step
     return label, time
