@@ -33,7 +33,7 @@ def in_chunks(function: Callable[[slice], R], count: int, size: int) -> list[R]:
 
 
 def giving_way(items: Iterator[T]) -> Iterator[T]:
-    """The same items, made at a lower priority, in a thread since that cannot be raised again."""
+    """The same items, made at a lower priority. That is for good, so they get their own thread."""
 
     def lower() -> None:
         if sys.platform == "linux":  # elsewhere it would hold for the whole process

@@ -77,7 +77,8 @@ def encode(block: Block, compression: str | None = None) -> bytes:
 
 def decode(data: bytes | bytearray) -> Block:
     """The block again. Its NumPy arrays are writable, so that kernels compile for one type."""
-    batch = pa.ipc.open_stream(pa.py_buffer(data)).read_next_batch()
+    alone = pa.ipc.IpcReadOptions(use_threads=False)  # new threads would inherit our priority
+    batch = pa.ipc.open_stream(pa.py_buffer(data), options=alone).read_next_batch()
     block = {name: batch[name].values for name in batch.schema.names}
     shapes, runs, kinds = json.loads(batch.schema.metadata[b"layout"])
     for name, kind in kinds.items():

@@ -96,8 +96,9 @@ def _view(spark: SparkSession, rows: list[Row]) -> DataFrame:
 
 def _drop_views(spark: SparkSession) -> None:
     names = _unused.get(spark, [])
-    while names:
-        spark.catalog.dropTempView(names.pop())
+    with suppress(IndexError):  # another thread may take the last name first
+        while names:
+            spark.catalog.dropTempView(names.pop())
 
 
 def drop_unused(spark: SparkSession) -> None:

@@ -54,10 +54,11 @@ def _classes(degree: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _stride(rate: np.ndarray, waiting: np.ndarray, rounds: int) -> float:
-    """How far a large stage's log-rates may rise after a missed quota, once priors have settled.
+    """How far a large stage's log-rates may rise after an epoch that missed its quota.
 
-    Joins grow far more slowly than the rate. A round that gathers the hazard of that whole epoch
-    still takes vertices in their order, unless most would then join without any vote.
+    Once half the volume has joined the priors change little, and joins grow far more slowly than
+    the rate. A round that gathers all the hazard of the last epoch still takes vertices in their
+    order, unless most would then join without any vote.
     """
     unvoted = rounds * waiting @ np.exp(np.minimum(rate, 0)).sum(1)
     return math.log(min(rounds, (waiting.sum() + 1) / (unvoted + 1)))
