@@ -155,10 +155,10 @@ class Race:
         while quota > 0 and pending.size:
             turn = int(pending[DUE].min())
             vertex, label = self._join(pending.compress(pending[DUE] == turn, 1))
+            pending = pending.compress(pending[DUE] > turn, 1)
             joined.append(np.stack([vertex, label, np.full(len(vertex), turn)]))
             quota, now = quota - len(vertex), turn + 1
-            soon = self._schedule(self._vote(vertex, label, now), now, end)
-            pending = np.hstack([pending.compress(pending[DUE] > turn, 1), soon])
+            pending = np.hstack([pending, self._schedule(self._vote(vertex, label, now), now, end)])
         self._elapsed = end if quota > 0 else now
         vertex, label, turns = np.concatenate(joined, axis=1)
         return Joins(vertex, label, turns, self._elapsed)
