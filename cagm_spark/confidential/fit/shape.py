@@ -11,6 +11,7 @@ import numpy as np
 import scipy.special
 
 from cagm_spark.confidential.fit.allocation import share
+from cagm_spark.confidential.fit.communities.schedule import useful_epsilon
 from cagm_spark.confidential.queries.assortativity import SCORE_UNIT, DegreeProducts
 from cagm_spark.confidential.queries.triangles import Census, Clustering, TriangleCount
 from cagm_spark.graph.chunks import sums_by
@@ -32,7 +33,7 @@ BIN_CENTRES, BIN_SCALES = (2, 8, 32, 1024), (1, 2, 6)  # larger degrees are less
 BIN_BOUNDS = 0.6, 0.27, 0.13  # each bin's share of the clipping bound
 COLOUR_EDGES = 16_000_000  # the most edges of one colour, which one task holds
 ASSORTATIVITY_ERROR = 0.012
-SPARE_EPSILON = 5  # above it the communities gain little from the last part, so triangles get more
+LEAST_TRIANGLES, AMPLE_TRIANGLES = 0.028, 0.09  # parts of ε: always, and beside ample votes
 FEATURE_SCALES = np.array([1, 0.6])  # the logarithm is measured less closely than the degree
 CLIPPED_ENDS = (0, 0.003, 0.01, 0.02, 0.05, 0.1)  # shares of the edges' ends above a degree bound
 
@@ -111,8 +112,9 @@ def shape_budget(epsilon: Fraction, degree: np.ndarray, spare: Fraction) -> Shap
     clustering = min(share(epsilon, 0.002, 0.06, for_mean / 0.003), both * 2 / 5)
     triangles = min(share(epsilon, 0, 0.15, for_count / 0.005), both - clustering)
     # A graph with large hubs may have a tenth of the usual triangles, and their noise a long tail.
-    most = 0.045 if epsilon > SPARE_EPSILON else 0.028
-    triangles = max(triangles, share(epsilon, 0.028, most, for_count / 0.003))
+    # They get more as ε nears the point past which the communities gain little from it.
+    most = max(AMPLE_TRIANGLES * min(epsilon / useful_epsilon(degree), 1), LEAST_TRIANGLES)
+    triangles = max(triangles, share(epsilon, LEAST_TRIANGLES, most, for_count / 0.003))
     # Up to a point, more buys a higher clipping bound, and so less bias at small degrees.
     clustering = max(clustering, share(epsilon, 0.008, 0.05, for_mean / 0.0009))
     assortativity = share(epsilon, 0.0005, 0.008, _assortativity_need(sums_by(degree), 0.01))

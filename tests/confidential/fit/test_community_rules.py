@@ -9,6 +9,7 @@ from cagm_spark.confidential.fit.budget import split_budget
 from cagm_spark.confidential.fit.communities.correction import _later_volumes, correction_budget
 from cagm_spark.confidential.fit.communities.propagation import _stride
 from cagm_spark.confidential.fit.mixing import _at_home
+from cagm_spark.confidential.fit.shape import shape_budget
 from cagm_spark.model.schema import Schema
 
 
@@ -24,6 +25,14 @@ def test_more_epsilon_gives_the_race_and_the_pairs_no_less():
     dense, sparse = budgets(60), budgets(4)
     assert np.all(np.diff(dense, axis=0) >= 0) and np.all(np.diff(sparse, axis=0) >= 0)
     assert dense[-1, 1] > 2 and sparse[-1, 1] < 0.3  # only a dense graph's race has any to spare
+
+
+def test_the_triangles_get_a_larger_part_only_where_votes_are_ample():
+    def part(epsilon, degree):
+        degrees = np.full(800_000 // degree**2, degree)  # about as many wedges at any degree
+        return shape_budget(Fraction(epsilon), degrees, Fraction(0)).triangles / epsilon
+
+    assert part(4, 20) == Fraction(9, 100) > part(4, 4)
 
 
 def test_labels_are_corrected_unless_the_seeds_hold_most_edges():

@@ -42,6 +42,11 @@ def ample_epsilon(degree: np.ndarray) -> float:
     return max(AMPLE_EPSILON, AMPLE_VOTES / _typical(degree))
 
 
+def useful_epsilon(degree: np.ndarray) -> float:
+    """The ample ε, or that at which one vote singles out a vertex among all, if that is less."""
+    return min(ample_epsilon(degree), math.log(np.count_nonzero(degree) + 1))
+
+
 def size_penalty(degree: np.ndarray, epsilon: float, labels: int) -> float:
     """What a label's log-rate loses for each vote that its size alone would draw.
 
@@ -62,7 +67,7 @@ def label_count(degree: np.ndarray, epsilon: float) -> int:
         return 1
     numbers, typical = sums_by(degree), _typical(degree)
     size = float(degree.sum()) ** 2 / (numbers @ np.arange(len(numbers)) ** 2.0)
-    epsilon = min(epsilon, math.log(numbers[1:].sum() + 1), ample_epsilon(degree))
+    epsilon = min(epsilon, useful_epsilon(degree))
     decisive = math.sqrt(
         np.clip(min(epsilon / DECISIVE_VOTE, FEW_VOTES / typical), 1, MOST_DECISIVE)
     )
