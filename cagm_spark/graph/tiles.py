@@ -110,7 +110,7 @@ class Tiles:
 
     @cached_property
     def degrees(self) -> np.ndarray:
-        """Unlike the sums of `sum_by_vertex` these are dense, so they travel a byte a vertex."""
+        """As int32, so widen them for a product. They are dense, and travel a byte a vertex."""
 
         def count(key: int, tile: Tile) -> Iterator[Item]:
             for group, ends in zip(tile_groups(key), (tile.u, tile.v), strict=True):
@@ -122,7 +122,7 @@ class Tiles:
                 total[: len(part["degree"])] += part["degree"].astype(np.int32)
             yield group, 0, {"degree": total}
 
-        degrees, sizes = np.zeros(self.vertex_count, np.int64), list(map(len, self.members))
+        degrees, sizes = np.zeros(self.vertex_count, np.int32), list(map(len, self.members))
         counts = self.run(count, {})
         if len(sizes) > DIRECT_GROUPS:
             counts = self.regroup(counts, len(sizes), add)
@@ -132,7 +132,7 @@ class Tiles:
 
     @property
     def edge_count(self) -> int:
-        return int(self.degrees.sum()) // 2
+        return int(self.degrees.sum(dtype=np.int64)) // 2
 
     def slices(self, values: Block) -> Iterator[Block]:
         """Each group's part of the per-vertex arrays."""

@@ -37,7 +37,7 @@ class Triangles:
 
     def local_clustering(self, degrees: np.ndarray) -> np.ndarray:
         assert self.per_vertex is not None
-        return self.per_vertex / np.maximum(degrees * (degrees - 1) / 2, 1)
+        return self.per_vertex / np.maximum(degrees * (degrees - 1.0) / 2, 1)
 
 
 class _Count:
@@ -121,7 +121,7 @@ def count_triangles(
     """Every triangle statistic in one job. A subgraph's clustering may go by given `degrees`."""
     n, degrees = tiles.vertex_count, tiles.degrees if degrees is None else degrees
     label = np.zeros(n, np.int32) if community is None else community.astype(np.int32)
-    slices = list(tiles.slices({"label": label, "degree": degrees.astype(np.int32)}))
+    slices = list(tiles.slices({"label": label, "degree": degrees.astype(np.int32, copy=False)}))
 
     def task(key: int, parts: Iterator[Block]) -> Iterator[Item]:
         return _count_tile(key, parts, per_vertex, bins)

@@ -55,7 +55,8 @@ class DegreeProducts(CountQuery):
 
 def edge_weights(degree: np.ndarray, cap: int) -> np.ndarray:
     """By vertex. An edge has the lesser weight of its ends."""
-    return mapped(lambda d: EDGE_UNIT * cap // (cap + d) if cap else EDGE_UNIT, np.int32, degree)
+    top = EDGE_UNIT * cap
+    return mapped(lambda d: top // (cap + np.int64(d)) if cap else EDGE_UNIT, np.int32, degree)
 
 
 @lean_kernel

@@ -16,9 +16,8 @@ HUBS = 2048
 
 def _among_hubs(tiles: Tiles, hubs: np.ndarray) -> int:
     """The most common neighbours of two of `hubs`, by a product summed over the groups."""
-    size = len(hubs)
     rank = np.full(tiles.vertex_count, -1, np.int16)
-    rank[hubs] = np.arange(size)
+    rank[hubs] = np.arange(len(hubs))
 
     def spokes(key: int, tile: Tile) -> Iterator[Item]:
         far_ends = zip(tile_groups(key)[::-1], (tile.v, tile.u), strict=True)
@@ -27,7 +26,7 @@ def _among_hubs(tiles: Tiles, hubs: np.ndarray) -> int:
 
     def product(group: int, parts: Iterator[Block]) -> Iterator[Item]:
         hub, other = blocks.concatenate(parts).values()
-        shape = size, int(other.max(initial=0)) + 1
+        shape = len(hubs), int(other.max(initial=0)) + 1
         a = scipy.sparse.csr_array((np.ones(len(hub), np.int32), (hub, other)), shape=shape)
         yield 0, group, {"common": (a @ a.T).toarray()}
 

@@ -13,6 +13,7 @@ from cagm_spark.confidential.queries.score_products import ScoreProducts
 from cagm_spark.confidential.queries.triangles import Census, Clustering, TriangleCount
 from cagm_spark.confidential.read import simplify
 from cagm_spark.graph import colouring
+from cagm_spark.graph.triangles import count_triangles
 from cagm_spark.graph.wedges import CLUSTERING_UNIT, LARGEST_BOUND, DegreeBins
 from cagm_spark.model.schema import Column, Schema, pack
 from cagm_spark.model.scores import Scores
@@ -89,3 +90,13 @@ def test_an_edge_contributes_clustering_up_to_the_bound():
     assert found[1] - found[0] == (LARGEST_BOUND - 1) * CLUSTERING_UNIT
     with pytest.raises(ValueError, match="clipping bound"):
         DegreeBins(bounds=(LARGEST_BOUND + 1,))
+
+
+def test_no_product_of_a_hubs_degree_overflows():
+    leaves = 70_000
+    edges = np.r_[np.c_[np.zeros(leaves, int), 1 : leaves + 1], [[1, 2]]]
+    graph = in_memory(edges, pack(np.zeros((leaves + 1, 0), bool)), Schema())
+    clustering = count_triangles(graph, per_vertex=True).local_clustering(graph.degrees)
+    assert clustering[:4] == pytest.approx([1 / math.comb(leaves, 2), 1, 1, 0])
+    weights = assortativity.edge_weights(graph.degrees, 1000)
+    assert weights[:2].tolist() == [2**26 * 1000 // (1000 + d) for d in (leaves, 2)]
