@@ -44,6 +44,12 @@ def placed(order: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
     return out
 
 
+def levels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values, rising, and each entry's place among them, in the narrowest type."""
+    seen = np.unique(values)
+    return seen, mapped(seen.searchsorted, np.min_scalar_type(len(seen)).type, values)
+
+
 def order_within(group: np.ndarray, position: np.ndarray | None = None) -> np.ndarray:
     """The order by group, then by a position in [0, 1). One sort of packed keys is the fastest."""
     low, keys = max(len(group) - 1, 1).bit_length(), group.astype(np.int64)

@@ -16,8 +16,8 @@ import numpy as np
 import scipy.optimize
 import scipy.special
 
-from cagm_spark.graph.chunks import mapped, sums_by
-from cagm_spark.graph.ordering import falling_order, placed
+from cagm_spark.graph.chunks import sums_by
+from cagm_spark.graph.ordering import falling_order, levels, placed
 
 BIN_GROWTH = 1.2  # each degree bin ends so many times higher than the last
 GRID = 1000  # the most noisy degrees at which the posterior is worked out
@@ -43,9 +43,7 @@ class NoisyDegrees:
 
     @classmethod
     def of(cls, estimate: np.ndarray, scale: float, sequence: np.ndarray) -> NoisyDegrees:
-        seen = np.unique(estimate)
-        level = mapped(seen.searchsorted, np.min_scalar_type(len(seen)).type, estimate)
-        return cls(seen, level, scale, sequence)
+        return cls(*levels(estimate), scale, sequence)
 
     @property
     def estimate(self) -> np.ndarray:

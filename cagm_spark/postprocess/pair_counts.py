@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from cagm_spark.graph.chunks import mapped, sums_by
+from cagm_spark.graph.ordering import levels
 
 PASSES = 3  # each takes its strata from the estimates of the one before
 SMALLEST_STRATUM, STRATUM_GROWTH = 64, 2.5
@@ -77,8 +78,7 @@ def denoise(inside: np.ndarray, between: np.ndarray, label: np.ndarray, scale: f
     ends = np.minimum.outer(label, label) * (label.max() + 1) + np.maximum.outer(label, label)
     kin = ends[upper]
     score = (np.bincount(kin, between)[kin] - between) / np.bincount(kin)[kin]
-    seen = np.unique(between)
-    level = mapped(seen.searchsorted, np.int32, between)
+    seen, level = levels(between)
     del ends, kin
     for turn in range(PASSES):
         table = np.zeros((size, size), np.float32)

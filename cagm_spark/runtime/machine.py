@@ -47,11 +47,6 @@ def numpy_variables(root: Path = Path("/")) -> dict[str, str]:
 def tidy() -> None:
     """Free what cycles hold, and so Spark's files behind it, and what is kept for reuse."""
     gc.collect()
-    release_memory()
-
-
-def release_memory() -> None:
-    """Give back to the system what the allocators keep for reuse."""
     if arrow := sys.modules.get("pyarrow"):
         arrow.default_memory_pool().release_unused()
     if sys.platform == "linux":

@@ -23,7 +23,7 @@ from cagm_spark.postprocess.blocks import time_blocks
 from cagm_spark.postprocess.degrees import NoisyDegrees
 from cagm_spark.postprocess.seed_clustering import cluster_seeds
 from cagm_spark.privacy.curator import Curator
-from cagm_spark.runtime.machine import release_memory
+from cagm_spark.runtime.machine import tidy
 from cagm_spark.runtime.progress import Progress
 
 if TYPE_CHECKING:
@@ -142,7 +142,7 @@ def private_blocks(
             progress.reached(volume.sum() / total)
     order = placed(query.position)
     del stages, query
-    release_memory()
+    tidy()
     if correction:
         label = corrected(curator, order, label, time, degree, correction)
     block = time_blocks(label, time, degree, count)
