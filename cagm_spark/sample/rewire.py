@@ -14,13 +14,14 @@ from cagm_spark.model.shape import DEGREE_FEATURES
 from cagm_spark.sample import swaps
 from cagm_spark.sample.mixing import Mixing
 from cagm_spark.sample.primitives import new_state
-from cagm_spark.sample.swap_graph import SHAPE, WORK, Network
-from cagm_spark.sample.triangle_plan import pairs_of
+from cagm_spark.sample.swap_graph import CURVE, SHAPE, WORK, Network
+from cagm_spark.sample.triangle_plan import DEGREE_CLASSES, degree_class, pairs_of
 
 TOLERANCE = np.array([0.002, 0.004])
 """The relative error that is near enough, in triangles and in clustering."""
 NOISE_ALLOWED = 0.25  # and the triangles may miss by this share of their standard error
 SHAPE_TOLERANCE = 0.02  # the miss in a vertex's local clustering that costs as much as those
+CURVE_TOLERANCE = 0.01  # and the miss in a degree class's mean, as a share of the whole mean
 POOLS_PER_DOUBLING = 3  # vertices trade attributes if their degrees agree so closely
 ROUNDS = 24
 HOLD = 12  # or the last triangles would be made between hubs, and spoil the degree assortativity
@@ -74,6 +75,8 @@ class Rewiring:
             np.hstack([spans, _ranges(community, community[spans[:, 0]])]),
             1 / np.maximum(pairs_of(degree), 1),
             np.zeros(n),
+            degree_class(degree).astype(np.uint8),
+            np.zeros((DEGREE_CLASSES, 2)),
         )
         del keys, u, v
         size = (POOLS_PER_DOUBLING * np.log2(np.maximum(degree, 1))).astype(np.int64)
@@ -93,8 +96,10 @@ class Rewiring:
 
     def _errors(self) -> np.ndarray:
         """Each goal's squared error, in tolerances, and last that of the mixing."""
-        shape = self.cost[SHAPE] and np.square(self.net.lack * self.net.worth).sum()
-        return np.append(self.cost * np.append(self.gap**2, shape), self.mixing.error)
+        net = self.net
+        shape = self.cost[SHAPE] and np.square(net.lack * net.worth).sum()
+        curve = self.cost[CURVE] and np.sum(net.curve[:, 0] ** 2 / net.curve[:, 1])
+        return np.append(self.cost * np.r_[self.gap**2, shape, curve], self.mixing.error)
 
     def make(self, move: int, work: float) -> None:
         """Spend `work` on one kind of move."""
@@ -137,14 +142,20 @@ class Rewiring:
     def shape(self, planned: np.ndarray, work: float) -> None:
         """Move each vertex toward its planned triangles, while the totals are held only loosely.
 
-        Chasing the totals alone would put triangles wherever they come cheapest. Call after `aim`.
+        Chasing the totals alone would put triangles wherever they come cheapest. So from here on,
+        each degree class is held to its planned mean clustering too. Call after `aim`.
         """
-        self.net.lack[:] += planned
+        net, n = self.net, max(len(planned), 1)
+        net.lack[:] += planned
+        each = 1 / np.maximum(np.bincount(net.degree_class, minlength=DEGREE_CLASSES), 1)
+        lack = np.bincount(net.degree_class, net.lack * net.worth, DEGREE_CLASSES)
+        net.curve[:] = np.column_stack([lack * each, each])
         self.mixing.temper()
+        self.cost[CURVE] = n / max(CURVE_TOLERANCE * (planned @ net.worth), 0.5) ** 2
         firm = self.cost.copy()
         for slack in (20, 5):
-            self.cost = firm / slack**2
-            self.cost[SHAPE] = 1 / (max(len(planned), 1) * SHAPE_TOLERANCE**2)
+            self.cost[:SHAPE] = firm[:SHAPE] / slack**2
+            self.cost[SHAPE] = 1 / (n * SHAPE_TOLERANCE**2)
             self.improve(work / 2, np.inf, [swaps.MIX, swaps.TRADE])
         self.cost = firm
 

@@ -13,9 +13,9 @@ import numpy as np
 from cagm_spark.runtime.jit import helper
 from cagm_spark.sample.primitives import below, bisect, wide
 
-TOTAL, CLUSTERING, SHAPE, WORK = range(4)
-"""The goals: triangles, the sum of local clustering, and the sum over vertices of the
-squared miss of their planned clustering. A swap's sums have its work as well."""
+TOTAL, CLUSTERING, SHAPE, CURVE, WORK = range(5)
+"""The goals: triangles, the sum of local clustering, and two sums over vertices of a squared miss
+of planned clustering: their own, and their degree class's mean. A swap's sums have its work too."""
 
 
 class Network(NamedTuple):
@@ -30,6 +30,9 @@ class Network(NamedTuple):
     """What one triangle adds to each vertex's local clustering."""
     lack: np.ndarray
     """The triangles planned for each vertex, less those that it has."""
+    degree_class: np.ndarray
+    curve: np.ndarray
+    """For each degree class, the mean local clustering that it lacks, and 1 / its vertices."""
 
 
 @helper
@@ -86,36 +89,42 @@ def allowed(net: Network, u: int, a: int, v: int, b: int) -> bool:
 
 
 @helper
+def _vertex_change(net: Network, w: int, more: int, commit: bool, sums: np.ndarray) -> None:
+    """Count so many `more` triangles at w, as if no other vertex of its class changed."""
+    gain, own = net.worth[w] * more, net.degree_class[w]
+    sums[CLUSTERING] += gain
+    sums[SHAPE] += gain * (gain - 2 * net.worth[w] * net.lack[w])
+    sums[CURVE] += gain * (gain * net.curve[own, 1] - 2 * net.curve[own, 0])
+    if commit:
+        net.lack[w] -= more
+        net.curve[own, 0] -= gain * net.curve[own, 1]
+
+
+@helper
 def _edge_change(
     net: Network, u: int, v: int, x: int, y: int, sign: int, commit: bool, sums: np.ndarray
 ) -> int:
-    """Count the triangles on (u, v) that avoid x and y into `sums`, or out. Returns how many.
+    """Count the triangles on (u, v) that avoid x and y in or out, at their third corners.
 
-    Only with `commit` are their third corners told.
+    Returns how many.
     """
     if net.start[u + 1] - net.start[u] > net.start[v + 1] - net.start[v]:
         u, v = v, u
     i, i_end, j, j_end = net.start[u], net.start[u + 1], net.start[v], net.start[v + 1]
     search = j_end - j > 12 * (i_end - i)
     sums[WORK] += 12 * (i_end - i) if search else i_end - i + j_end - j
-    count, worth, shape = 0, 0.0, 0.0
+    count = 0
     while i < i_end and j < j_end:
         p = net.neighbour[np.uint64(i)]
         if search:
             j = bisect(net.neighbour, j, j_end - 1, wide(p))
         q = net.neighbour[np.uint64(j)]
         if p == q and p != x and p != y:
-            w = np.uint64(p)
             count += 1
-            worth += net.worth[w]
-            shape += net.worth[w] * net.worth[w] * (1 - 2 * sign * net.lack[w])
-            if commit:
-                net.lack[w] -= sign
+            _vertex_change(net, wide(p), sign, commit, sums)
         i += p <= q
         j += p >= q
     sums[TOTAL] += sign * count
-    sums[CLUSTERING] += sign * (worth + count * (net.worth[u] + net.worth[v]))
-    sums[SHAPE] += shape
     return sign * count
 
 
@@ -123,7 +132,7 @@ def _edge_change(
 def triangle_change(
     net: Network, u: int, a: int, v: int, b: int, commit: bool, sums: np.ndarray
 ) -> None:
-    """Fill `sums` with what the swap would change; with `commit`, update the vertices' `lack`."""
+    """Fill `sums` with what the swap would change; with `commit`, update what is lacking."""
     for i in range(len(sums)):
         sums[i] = 0
     up, down = wide(1), wide(-1)
@@ -132,9 +141,7 @@ def triangle_change(
     ua = _edge_change(net, u, a, u, a, down, commit, sums)
     vb = _edge_change(net, v, b, v, b, down, commit, sums)
     for w, more in ((u, uv + ua), (a, ab + ua), (v, uv + vb), (b, ab + vb)):
-        sums[SHAPE] += net.worth[w] * net.worth[w] * more * (more - 2 * net.lack[w])
-        if commit:
-            net.lack[w] -= more
+        _vertex_change(net, w, more, commit, sums)
 
 
 @helper

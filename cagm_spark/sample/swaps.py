@@ -9,6 +9,7 @@ from cagm_spark.sample.mixing import Tallies, tally, tally_swap
 from cagm_spark.sample.primitives import below, truth, wide
 from cagm_spark.sample.swap_graph import (
     CLUSTERING,
+    CURVE,
     SHAPE,
     TOTAL,
     WORK,
@@ -71,7 +72,7 @@ def improve(
     """Spend `work` on one kind of swap, making each that lowers the total cost.
 
     `gap` is target less count for the first two goals. The total is the sum of cost * gap² over
-    these and the tallies, plus the cost of SHAPE.
+    these and the tallies, plus the costs of SHAPE and CURVE.
     """
     counting = cost[TOTAL] + cost[CLUSTERING] > 0
     while work > 0:
@@ -84,7 +85,7 @@ def improve(
         if counting:
             triangle_change(net, u, a, v, b, not counting, sums)
             work -= sums[WORK]
-            change += cost[SHAPE] * sums[SHAPE]
+            change += cost[SHAPE] * sums[SHAPE] + cost[CURVE] * sums[CURVE]
             for goal in range(SHAPE):
                 change += cost[goal] * sums[goal] * (sums[goal] - 2 * gap[goal])
         if change < 0:

@@ -16,7 +16,8 @@ from cagm_spark.sample.cliques import plant
 from cagm_spark.sample.matching import Matching
 from cagm_spark.sample.mixing import Mixing, MixingTargets
 from cagm_spark.sample.part import Part
-from cagm_spark.sample.rewire import Rewiring, corners
+from cagm_spark.sample.rewire import Rewiring, corners, totals
+from cagm_spark.sample.triangle_plan import degree_class
 from tests import reference as ref
 
 SEEDS = st.integers(0, 2**32)
@@ -106,7 +107,30 @@ def test_swaps_keep_what_they_must_and_count_what_they_change(seed, factor):
     local = (found / np.maximum(degree * (degree - 1) / 2, 1)).sum()
     assert targets - graph.gap == pytest.approx([ref.triangles(b), local], abs=1e-6)
     assert 2 - graph.net.lack == pytest.approx(found)
+    lacking, classes = (2 - found) / np.maximum(degree * (degree - 1) / 2, 1), degree_class(degree)
+    for k in np.unique(classes):
+        assert graph.net.curve[k, 0] == pytest.approx(lacking[classes == k].mean(), abs=1e-9)
     assert wanted - mixing.tallies.gap == pytest.approx(sums(b, moved), abs=1e-3)
+
+
+def test_each_degree_gets_its_planned_clustering_though_some_vertices_cannot():
+    rng, one, vertex = np.random.default_rng(0), np.zeros(3000, int), np.arange(3000)
+    degree = np.repeat([2, 3, 6, 24], [1200, 800, 800, 200])
+    pairs = np.sort(rng.permutation(np.repeat(vertex, degree)).reshape(-1, 2))
+    edges = np.unique(pairs[pairs[:, 0] < pairs[:, 1]], axis=0)
+    degree = np.bincount(edges.ravel(), minlength=3000)
+    # A quarter of the vertices of degree 3 are planned too many triangles, and the others none.
+    local = np.select([degree == 3, degree > 1], [1.2 * (vertex % 4 == 0), 0.1])
+    planned = np.floor(local * degree * (degree - 1) / 2 + rng.random(3000))
+    mixing = Mixing(MixingTargets(Shape(), None), one, degree, np.zeros((3000, 1), np.uint64))
+    graph = Rewiring(edges, one, degree, mixing, rng)
+    graph.aim(totals(planned, degree), corners(edges, 3000))
+    graph.shape(planned, 5e7)
+    graph.finish(1e8, 5e7, 0, [])
+    found = np.array(igraph.Graph(3000, graph.edges()).transitivity_local_undirected(mode="zero"))
+    for d in (2, 3, 6, 24):
+        wanted = planned[degree == d].mean() / (d * (d - 1) / 2)
+        assert found[degree == d].mean() == pytest.approx(wanted, rel=0.03)
 
 
 @pytest.mark.parametrize("spare", [0, 3])
