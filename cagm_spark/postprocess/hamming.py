@@ -13,28 +13,44 @@ import scipy.special
 from cagm_spark.postprocess.marginals import CLEAR
 from cagm_spark.postprocess.shares import project
 
-SLOWEST_DECAY = 0.75  # from one Hamming weight to the next, where noise hides the tail
+DECAYS = np.linspace(0.01, 0.9, 48)  # from one Hamming weight to the next, where the noise begins
+POWERS = -np.expm1(np.linspace(-0.3, 1.8, 16))  # from 0.26 to -5, closest together near 0
+MISFIT = 0.1  # the relative error to expect of a smooth tail, in a bin that it was fitted to
 CLIPPING_BIAS = 0.4  # the relative error to expect in a sum, for each share of it that is clipped
+
+
+def _expected_tail(counts: np.ndarray, first: int, last: int, deviation: float) -> np.ndarray:
+    """The posterior mean of each bin past `last`, given the noisy `counts` from `first` on.
+
+    The prior is a grid of Conway-Maxwell-Poisson tails, in which bin k has the one before it times
+    a power of k. The power is -1 for independent attributes, 0 for a geometric tail, and above 0
+    for a heavier one.
+    """
+    weights = np.arange(first, len(counts))
+    decays, powers = (axis.reshape(-1, 1) for axis in np.meshgrid(DECAYS, POWERS))
+    steps = decays * (np.maximum(weights, 1) / (last + 1)) ** powers
+    tails, seen = np.cumprod(np.minimum(steps, DECAYS[-1]), axis=1), counts[first:]
+    precision = 1 / np.hypot(deviation, MISFIT * seen * (weights <= last))
+    tails *= np.maximum(tails @ (seen * precision**2) / (tails**2 @ precision**2), 0)[:, None]
+    posterior = scipy.special.softmax(-math.sqrt(2) * np.abs(tails - seen) @ precision)
+    return posterior @ tails[:, last + 1 - first :]
 
 
 def trimmed(histogram: np.ndarray, size: int, deviation: float) -> np.ndarray:
     """A noisy histogram whose tail of noise, which would invent binary attributes, dies away.
 
-    Past the last bin that stands clear of the noise, each is expected to fall as the last one did,
-    give or take as much again, and is shrunk toward that.
+    The bins past the last that stands clear of the noise are shrunk toward a smooth tail.
     """
+    peak = int(histogram.argmax())
     clear = np.flatnonzero(histogram > deviation * (CLEAR + math.log(len(histogram))))
-    last = max(int(histogram.argmax()), *clear[-1:], 0)
+    last = max(peak, *clear[-1:], 0)
     last += int(np.argmin(np.r_[histogram[last + 1 :] > CLEAR * deviation, False]))
-    kept = np.r_[project(histogram[: last + 1], size), np.zeros(len(histogram) - last - 1)]
-    ratio = min(kept[last] / max(kept[last - 1], 1), SLOWEST_DECAY) if last else deviation / size
-    for k in range(last + 1, len(kept)):
-        if (expected := kept[k - 1] * ratio) < 0.5:
-            break
-        gain = expected**2 / (expected**2 + deviation**2)
-        kept[k] = np.clip(expected + gain * (histogram[k] - expected), 0, kept[k - 1])
-        ratio = min(math.sqrt(ratio * kept[k] / kept[k - 1]), SLOWEST_DECAY)
-    kept[: last + 1] = project(histogram[: last + 1], max(size - kept[last + 1 :].sum(), size / 2))
+    deviation = max(deviation, 1e-3)
+    expected = _expected_tail(histogram, max(peak, last // 2), last, deviation)
+    scatter = expected + (MISFIT * expected) ** 2
+    tail = expected + scatter / (scatter + deviation**2) * (histogram[last + 1 :] - expected)
+    tail = np.maximum(tail, 0) * (expected >= 0.5)
+    kept = np.r_[project(histogram[: last + 1], max(size - tail.sum(), size / 2)), tail]
     return kept * size / kept.sum()
 
 

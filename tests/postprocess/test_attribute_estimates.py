@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from cagm_spark.postprocess import hamming, shrinkage
 from cagm_spark.postprocess.assortativity import bit_assortativity
@@ -21,6 +22,25 @@ def test_noise_on_many_empty_bins_invents_no_flags():
     for _ in range(20):
         kept = hamming.trimmed(truth + rng.laplace(0, 14, 501), 4000, 20)
         assert kept @ np.arange(501) / 4000 == pytest.approx(0.3, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "law", [stats.poisson(5), stats.geom(0.4), stats.nbinom(0.5, 0.15), stats.lognorm(0.9, scale=3)]
+)
+def test_a_tail_under_the_noise_keeps_its_weight_whether_light_or_heavy(law):
+    rng, weights = np.random.default_rng(0), np.arange(201)
+    truth = np.rint(20_000 * np.diff(law.cdf(np.arange(202) - 0.5)))
+    noisy = truth + rng.laplace(0, 14, (40, 201))
+    kept = np.mean([hamming.trimmed(each, int(truth.sum()), 20) for each in noisy], axis=0)
+    assert kept @ weights == pytest.approx(truth @ weights, rel=0.03)
+    assert kept @ weights**2 == pytest.approx(truth @ weights**2, rel=0.12)
+
+
+@pytest.mark.parametrize(
+    "truth", [[9, 0, 0, 0], [0, 0, 0, 9], [50, 9, 0, 1, 0, 0], [900, 90, 9, 0]]
+)
+def test_hamming_weights_without_noise_stay_as_they_are(truth):
+    assert hamming.trimmed(np.array(truth, float), sum(truth), 0) == pytest.approx(truth)
 
 
 @pytest.mark.parametrize("mean", [0, 0.4, 1.7, 3.5, 4])
