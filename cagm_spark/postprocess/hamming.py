@@ -50,6 +50,7 @@ def trimmed(histogram: np.ndarray, size: int, deviation: float) -> np.ndarray:
     scatter = expected + (MISFIT * expected) ** 2
     tail = expected + scatter / (scatter + deviation**2) * (histogram[last + 1 :] - expected)
     tail = np.maximum(tail, 0) * (expected >= 0.5)
+    tail *= size / max(tail.sum(), size)
     kept = np.r_[project(histogram[: last + 1], max(size - tail.sum(), size / 2)), tail]
     return kept * size / kept.sum()
 

@@ -43,6 +43,11 @@ def test_hamming_weights_without_noise_stay_as_they_are(truth):
     assert hamming.trimmed(np.array(truth, float), sum(truth), 0) == pytest.approx(truth)
 
 
+def test_noise_far_above_the_vertex_count_does_not_swamp_the_largest_bin():
+    kept = hamming.trimmed(np.array([600.0, 300, 100, 0]), 20, 400)
+    assert kept.sum() == pytest.approx(20) and kept[0] >= 20 / 3 - 1e-9
+
+
 @pytest.mark.parametrize("mean", [0, 0.4, 1.7, 3.5, 4])
 def test_a_tilted_distribution_has_the_mean(mean):
     tilted = hamming.tilted(np.array([0.5, 0.3, 0.2, 0, 0]), mean)

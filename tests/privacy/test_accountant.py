@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from cagm_spark.confidential.fit.attributes import edge_budget
@@ -92,6 +92,7 @@ def test_rounding_errs_toward_more_noise(value):
     st.booleans(),
     st.booleans(),
 )
+@example(1.0, [0] * 9, False, True)
 def test_every_split_fits_the_budget(epsilon, degrees, partition_given, attributed):
     whole, schema = Fraction(str(epsilon)), Schema.flags("ab" * attributed)
     split = split_budget(whole, whole / 2, np.array(degrees), partition_given, schema)

@@ -113,7 +113,8 @@ def shape_budget(epsilon: Fraction, degree: np.ndarray, spare: Fraction) -> Shap
     triangles = min(share(epsilon, 0, 0.15, for_count / 0.005), both - clustering)
     # A graph with large hubs may have a tenth of the usual triangles, and their noise a long tail.
     # They get more as ε nears the point past which the communities gain little from it.
-    most = max(AMPLE_TRIANGLES * min(epsilon / useful_epsilon(degree), 1), LEAST_TRIANGLES)
+    near = min(epsilon / useful_epsilon(degree), 1) if degree.any() else 0
+    most = max(AMPLE_TRIANGLES * near, LEAST_TRIANGLES)
     triangles = max(triangles, share(epsilon, LEAST_TRIANGLES, most, for_count / 0.003))
     # Up to a point, more buys a higher clipping bound, and so less bias at small degrees.
     clustering = max(clustering, share(epsilon, 0.008, 0.05, for_mean / 0.0009))
