@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from cagm_spark.confidential.fit.budget import split_budget
+from cagm_spark.confidential.fit.communities import schedule
 from cagm_spark.confidential.fit.communities.correction import _later_volumes, correction_budget
 from cagm_spark.confidential.fit.communities.propagation import _stride
 from cagm_spark.confidential.fit.mixing import _at_home
@@ -65,3 +66,17 @@ def test_a_stride_leaves_no_more_firings_without_a_vote_than_there_are_vertices(
     stride = _stride(rates, waiting, 64)
     assert 64 * 100 * np.exp(min(rate, 0) + stride) <= 1.001
     assert stride == pytest.approx(np.log(64)) if rate == -30 else stride < np.log(64)
+
+
+def test_late_stages_bring_no_more_votes_to_the_driver_than_it_should_hold(monkeypatch):
+    for name, value in (("STAGE_EDGES", 1200), ("STAGE_VOTES", 4000), ("STAGE_VOLUME", 6000)):
+        monkeypatch.setattr(schedule, name, value)
+    degree = np.repeat([40, 10, 4], [1000, 6000, 10_000])
+    edges = (
+        np.random.default_rng(0).permutation(np.repeat(np.arange(17_000), degree)).reshape(-1, 2)
+    )
+    ends = schedule.schedule(degree, 0.5).ends
+    votes = np.histogram(edges.max(1), ends)[0]
+    assert ends[0] == 0 and ends[-1] == 17_000
+    assert np.add.reduceat(degree, ends[:-1]).max() <= 6000 + 40
+    assert votes.max() == pytest.approx(4000, rel=0.05)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,8 @@ from cagm_spark.graph.chunks import sums_by
 from cagm_spark.postprocess.seed_clustering import seed_count
 
 STAGE_EDGES = 12_000_000  # among the vertices of one stage, if edges fell by degree alone
-STAGE_VOLUME = 60_000_000  # the most edge ends in a stage, and so the most votes on the driver
+STAGE_VOTES = 40_000_000  # the same among them and to earlier stages: what the driver will hold
+STAGE_VOLUME = 60_000_000  # the most edge ends in a stage, and so the most votes on any graph
 LEAST_EVIDENCE = 0.3  # below this ε × mean degree, the budget is better spent on other things
 LABELS, BY_SIZE, BY_EVIDENCE = 0.38, 0.3, 0.4
 """A power law through the best label counts of nine public graphs. The optimum is flat."""
@@ -74,10 +76,19 @@ def label_count(degree: np.ndarray, epsilon: float) -> int:
     return max(2, round(LABELS * size**BY_SIZE * (epsilon * typical) ** BY_EVIDENCE * decisive))
 
 
+def _stage_volumes(total: float) -> Iterator[float]:
+    """The edge ends up to each cut. The first v of them have about v² / (2 total) edges within."""
+    most, reached = min(math.sqrt(2 * total * STAGE_EDGES), STAGE_VOLUME), 0.0
+    while True:
+        reached = min(reached + most, math.sqrt(reached**2 + 2 * total * STAGE_VOTES))
+        if reached >= total - 1:
+            return
+        yield reached
+
+
 def schedule(degree: np.ndarray, epsilon: float) -> Schedule:
     """`degree` is the noisy sequence, falling."""
     seeds, running = seed_count(degree, epsilon), np.cumsum(degree)
-    volume = min(math.sqrt(2 * running[-1] * STAGE_EDGES), STAGE_VOLUME)
-    cuts = np.searchsorted(running, np.arange(volume, running[-1] - 1, max(volume, 1)))
+    cuts = np.searchsorted(running, np.fromiter(_stage_volumes(float(running[-1])), float))
     ends = np.unique(np.r_[0, seeds, cuts[cuts > seeds], len(degree)])
     return Schedule(label_count(degree, epsilon), seeds, ends)
