@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cagm_spark.config.options import SampleOptions
 
 GIB = 1 << 30
-DRIVER_BYTES, VERTEX_BYTES, EDGE_BYTES = 0.8 * GIB, 65, 100
+DRIVER_BYTES, VERTEX_BYTES, EDGE_BYTES = 0.8 * GIB, 60, 100
 CORE_BYTES = 0.4 * GIB, 2 * GIB  # a Python worker, on a tiny graph and on full tiles
 HEAP_BYTES = 1 * GIB, 4 * GIB
 FULL_TILES = 3e7  # the edges from which tasks stop growing
