@@ -12,7 +12,7 @@ from cagm_spark.graph.chunks import sums_by
 from cagm_spark.postprocess.seed_clustering import seed_count
 
 STAGE_EDGES = 12_000_000  # among the vertices of one stage, if edges fell by degree alone
-STAGE_VOTES = 40_000_000  # the same among them and to earlier stages: what the driver will hold
+STAGE_VOTES = 40_000_000  # the driver holds these: a stage's edges, with those to earlier ones
 STAGE_VOLUME = 60_000_000  # the most edge ends in a stage, and so the most votes on any graph
 LEAST_EVIDENCE = 0.3  # below this ε × mean degree, the budget is better spent on other things
 LABELS, BY_SIZE, BY_EVIDENCE = 0.38, 0.3, 0.4
