@@ -16,14 +16,15 @@ from cagm_spark.model.schema import Column
 
 ENDS = ["src", "dst"]
 _SECONDS_A_DAY = 86_400
+_PYG = '"torch<2.16" torch-geometric'  # as the extra in pyproject.toml
 
 
 def library(name: str) -> Any:
     """An optional dependency, or an error that says how to get it."""
     try:
         return importlib.import_module(name)
-    except ImportError as error:
-        wanted = "torch torch_geometric" if name.startswith("torch") else name
+    except (ImportError, AttributeError) as error:  # the latter where two versions do not match
+        wanted = _PYG if name.startswith("torch") else name
         raise CagmError(
             f"this needs {name}, which could not be imported ({error}): pip install {wanted}"
         ) from error

@@ -1,12 +1,14 @@
 import datetime
+import shlex
 import sys
+import tomllib
 from dataclasses import replace
 from types import SimpleNamespace
 
 import pyarrow as pa
 import pytest
 
-from cagm_spark.commands.convert import Tables
+from cagm_spark.commands.convert import Tables, library
 from cagm_spark.errors import CagmError
 from cagm_spark.model.schema import Column, Schema
 
@@ -105,10 +107,20 @@ def test_a_graph_without_edges_or_attributes():
     assert tables.pyg_fields()["edge_index"].shape == (2, 0) and "x" not in tables.pyg_fields()
 
 
-def test_a_missing_library_is_named(monkeypatch):
+def test_a_missing_library_is_named_as_its_extra_names_it(monkeypatch, pytestconfig):
     monkeypatch.setitem(sys.modules, "torch", None)
-    with pytest.raises(CagmError, match="pip install torch torch_geometric"):
+    with pytest.raises(CagmError, match="this needs torch") as raised:
         UNDIRECTED.to_pyg()
+    project = tomllib.loads((pytestconfig.rootpath / "pyproject.toml").read_text())["project"]
+    wanted = shlex.split(str(raised.value).split("pip install")[1])
+    assert wanted == project["optional-dependencies"]["pyg"]
+
+
+def test_a_library_that_fails_as_it_is_imported_is_named(monkeypatch, tmp_path):
+    (tmp_path / "mismatched.py").write_text("import os\nos.removed")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(CagmError, match=r"needs mismatched.*no attribute 'removed'"):
+        library("mismatched")
 
 
 def test_a_sample_converts_up_to_its_limit(spark):
