@@ -32,10 +32,11 @@ if TYPE_CHECKING:
 HUBS_FIRST = 2.5  # the power of a vertex's degree in its rate: hubs give the most votes
 SIZE_PRIOR = -0.1  # the power of a label's volume in its rate
 LAST_VOLUME = 0.2  # the penalty on a label's size fades out as this last share of the volume joins
-EPOCHS, EPOCH_EDGES = 128, 2e8  # priors are renewed so often, or as often as these visits allow
+EPOCHS, EPOCH_EDGES = 128, 2e9  # priors are renewed so often, or as often as these visits allow
 SLOW_START = 2.5  # the joins so far grow as this power of the epoch, since early ones matter most
 ROUND_VERTICES, ROUNDS = 10_000, (2, 32)  # an epoch aims at a round for each so many vertices
 HEAD_START = 10.0  # the log-rate by which a stage starts slower if it has votes already
+FEW_VOTES = 0.1  # a stage may hurry once its waiting volume is this share of the joined volume
 EVIDENCE_A_LABEL = 8.0  # a later stage chooses among exp(ε × its votes / this) labels
 
 
@@ -56,9 +57,9 @@ def _classes(degree: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _stride(rate: np.ndarray, waiting: np.ndarray, rounds: int) -> float:
     """How far a large stage's log-rates may rise after an epoch that missed its quota.
 
-    Once half the volume has joined the priors change little, and joins grow far more slowly than
-    the rate. A round that gathers all the hazard of the last epoch still takes vertices in their
-    order, unless most would then join without any vote.
+    Once few votes are still to come, joins grow far more slowly than the rate and waiting gains
+    little. Any sooner, haste costs modularity. A round that gathers all the hazard of the last
+    epoch still takes vertices in their order, unless most would then join without any vote.
     """
     unvoted = rounds * waiting @ np.exp(np.minimum(rate, 0)).sum(1)
     return math.log(min(rounds, (waiting.sum() + 1) / (unvoted + 1)))
@@ -92,7 +93,8 @@ def _run(
         left -= np.bincount(classes[joins.vertex], minlength=len(left))
         done, clock = done + len(joins.vertex), clock + joins.rounds
         step = np.clip(math.log(quota * joins.rounds / rounds / (len(joins.vertex) + 0.1)), -4, 3)
-        if rounds == ROUNDS[1] and len(joins.vertex) < quota and 2 * volume.sum() > total:
+        settled = left @ typical[:, 0] < FEW_VOTES * volume.sum()
+        if rounds == ROUNDS[1] and len(joins.vertex) < quota and settled:
             step = max(step, _stride(prior + pace - lag, left, 2 * rounds))
         pace += step
     return label, time
