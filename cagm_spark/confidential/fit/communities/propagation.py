@@ -1,7 +1,8 @@
 """Private label propagation: the public side of the race, which sets its priors and its pace.
 
 Nothing here bears on the guarantee, which holds for any priors and any stopping rule. The
-constants were chosen for modularity kept, on the graphs of docs/datasets.md together.
+constants were chosen for modularity kept, on the graphs of docs/datasets.md together. FEW_VOTES and
+EPOCH_EDGES act only on large graphs, and were chosen on one: a hundred copies of Facebook.
 """
 
 from __future__ import annotations
