@@ -2,7 +2,8 @@
 
 Nothing here bears on the guarantee, which holds for any priors and any stopping rule. The
 constants were chosen for modularity kept, on the graphs of docs/datasets.md together. FEW_VOTES and
-EPOCH_EDGES act only on large graphs, and were chosen on one: a hundred copies of Facebook.
+EPOCH_EDGES act only on large graphs. They were chosen on a hundred copies of Facebook, and checked
+on copies of Twitter and of Wisconsin, where no other pace that was tried kept more modularity.
 """
 
 from __future__ import annotations
