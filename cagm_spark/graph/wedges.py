@@ -48,6 +48,9 @@ class DegreeBins:
         return (units // np.maximum(each * (each - 1) // 2, 1)[:, None]).astype(np.int32)[degree]
 
 
+ONE_BIN = DegreeBins()
+
+
 def adjacency(rows: np.ndarray, columns: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     """Compressed rows of two int32 arrays: row r's columns are listed[start[r]:start[r + 1]]."""
     start, listed = np.zeros(size + 2, np.int64), np.empty(len(rows), np.int32)

@@ -9,9 +9,9 @@ import numpy as np
 
 from cagm_spark.confidential.queries.common_neighbours import ladder_bound
 from cagm_spark.graph.colouring import map_colours
+from cagm_spark.graph.tile_triangles import count_locally, summed
 from cagm_spark.graph.tiles import Tiles
-from cagm_spark.graph.triangles import ONE_BIN, count_triangles
-from cagm_spark.graph.wedges import CLUSTERING_UNIT, DegreeBins
+from cagm_spark.graph.wedges import CLUSTERING_UNIT, ONE_BIN, DegreeBins
 from cagm_spark.privacy.query import CountQuery, LadderQuery, Sensitivity
 from cagm_spark.runtime.spark.blocks import Block
 
@@ -29,8 +29,9 @@ class Census:
 
     def _count(self, graph: Tiles) -> np.ndarray:
         def count(subgraph: Tiles, degrees: np.ndarray) -> Block:
-            found = count_triangles(subgraph, bins=self.bins, degrees=degrees)
-            return {"row": np.r_[found.total, ladder_bound(subgraph), found.clustering]}
+            values = {"label": np.zeros(len(degrees), np.int32), "degree": degrees}
+            total, _, sums, _ = summed(count_locally(subgraph, values, False, self.bins), self.bins)
+            return {"row": np.r_[total, ladder_bound(subgraph), sums]}
 
         rows = [part["row"] for part in map_colours(graph, self.colours, count)]
         table = np.array([np.zeros(2 + len(self.bins.bounds), np.int64), *rows])
