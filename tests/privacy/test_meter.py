@@ -44,6 +44,8 @@ def test_every_query_of_the_default_method_is_metered(metered):
     asked = {type(call.query) for recorder, _ in metered for call in recorder.calls}
     ours = {kind for kind in query_classes() if ".baselines." not in kind.__module__}
     assert {kind.__name__ for kind in ours - asked} == set()
+    queries = (call.query for recorder, _ in metered for call in recorder.calls)
+    assert any(query.census.hubs for query in queries if query.name == "local clustering")
 
 
 def test_the_whole_fit_on_a_neighbour_makes_the_same_model_within_epsilon():

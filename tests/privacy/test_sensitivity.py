@@ -11,6 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cagm_spark.confidential.queries import common_neighbours
+from cagm_spark.confidential.queries.triangles import Census, Clustering, HubResponses
+from cagm_spark.graph.wedges import DegreeBins
 from cagm_spark.privacy.query import LadderQuery, ScoreQuery, Sensitivity
 from tests import reference as ref
 from tests.privacy.discovery import ROWS, build, graph, query_classes
@@ -67,6 +69,17 @@ def test_every_edge_of_every_graph_on_five_vertices(kind):
         assert most <= claim
         nearest = max(nearest, most / claim if claim else 1)
     assert nearest >= 1 / 3, "it never comes near its bound: is it a real count?"
+
+
+@pytest.mark.parametrize("yes", [0, 0.5, 1])
+def test_clustering_whatever_the_hubs_have_responded(yes):
+    """Every vertex is a hub, and half the responses are false. Most pairs pass so low a bound."""
+    hubs = HubResponses(np.arange(5), np.random.default_rng(0).random(10) < yes, 1)
+    query = Clustering(Census(DegreeBins(bounds=(0.1,)), 1, hubs))
+    values = answers(query, graphs_on_five_vertices())
+    neighbours = np.arange(1024)[:, None] ^ (1 << np.arange(10))
+    most = moved(query, values[:, None], values[neighbours], "edge")
+    assert query.sensitivity.edge / 3 <= most <= query.sensitivity.edge
 
 
 @every_query

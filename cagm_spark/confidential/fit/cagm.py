@@ -39,15 +39,15 @@ from cagm_spark.runtime.events import stage
 def _structure(
     curator: Curator, community: np.ndarray | None, degrees: NoisyDegrees, budget: Budget
 ) -> Structure:
-    census, found = clustering_query(degrees.sequence, budget.shape), None
+    census, found = cache(partial(clustering_query, degrees.sequence, budget.shape)), None
     if budget.communities:
         with stage("communities"):
             count = block_count(degrees.sequence.sum() / 2, float(budget.pairs))
-            meanwhile = cache(partial(curator.prepare, census, hurry=False))
+            meanwhile = cache(lambda hubs: curator.prepare(census(hubs), hurry=False))
             found = private_blocks(curator, degrees, count, budget.communities, meanwhile)
     with stage("triangles"):
         triangles, clustering, shape = noisy_triangles(
-            degrees.sequence, curator, census, budget.shape
+            degrees.sequence, curator, census(found and found.hubs), budget.shape
         )
     with stage("edges by community"):
         noisy = noisy_block_pairs(curator, found, budget.pairs) if found else []

@@ -13,7 +13,12 @@ import scipy.special
 from cagm_spark.confidential.fit.allocation import share
 from cagm_spark.confidential.fit.communities.schedule import useful_epsilon
 from cagm_spark.confidential.queries.assortativity import SCORE_UNIT, DegreeProducts
-from cagm_spark.confidential.queries.triangles import Census, Clustering, TriangleCount
+from cagm_spark.confidential.queries.triangles import (
+    Census,
+    Clustering,
+    HubResponses,
+    TriangleCount,
+)
 from cagm_spark.graph.chunks import sums_by
 from cagm_spark.graph.tiles import Tiles
 from cagm_spark.graph.triangles import count_triangles
@@ -28,6 +33,7 @@ from cagm_spark.privacy.curator import Curator
 USUAL_CLUSTERING = 0.2  # assumed until it is measured
 CLUSTERING_NOISE = 0.006, 0.03  # the noise to accept for less clipping: always, and with large hubs
 HUB_EXCESS = 10  # an edge between hubs contributes about so many times what their degrees suggest
+LEAST_ODDS = 7  # responses that are false more often would add more noise than they take bias away
 BINNED_BOUND = 3  # where such a clipping bound is affordable, bins of degree are too
 BIN_CENTRES, BIN_SCALES = (2, 8, 32, 1024), (1, 2, 6)  # larger degrees are less sensitive
 BIN_BOUNDS = 0.6, 0.27, 0.13  # each bin's share of the clipping bound
@@ -160,8 +166,12 @@ def begin_assortativity(
     return measured
 
 
-def clustering_query(degree: np.ndarray, budget: ShapeBudget) -> Clustering:
-    return Clustering(Census(degree_bins(degree, budget.clustering), colour_count(degree)))
+def clustering_query(
+    degree: np.ndarray, budget: ShapeBudget, hubs: HubResponses | None
+) -> Clustering:
+    colours = colour_count(degree)
+    useful = hubs if hubs and colours == 1 and hubs.odds >= LEAST_ODDS else None
+    return Clustering(Census(degree_bins(degree, budget.clustering), colours, useful))
 
 
 def noisy_triangles(

@@ -1,4 +1,4 @@
-"""A bound on the common neighbours of any two vertices, adjacent or not. It is confidential."""
+"""The common neighbours of the largest vertices, adjacent or not. They are confidential."""
 
 from __future__ import annotations
 
@@ -14,35 +14,41 @@ from cagm_spark.runtime.spark.blocks import Block, Item
 HUBS = 2048
 
 
-def _among_hubs(tiles: Tiles, hubs: np.ndarray) -> int:
-    """The most common neighbours of two of `hubs`, by a product summed over the groups."""
+def among_hubs(tiles: Tiles, hubs: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """For each of `hubs` and each earlier one, the total `weight` of their common neighbours.
+
+    The sums are made in the type of `weight`, or in an int32 if that is wider.
+    """
     rank = np.full(tiles.vertex_count, -1, np.int16)
     rank[hubs] = np.arange(len(hubs))
 
     def spokes(key: int, tile: Tile) -> Iterator[Item]:
-        far_ends = zip(tile_groups(key)[::-1], (tile.v, tile.u), strict=True)
-        for hub, (group, other) in zip(tile.ends("rank"), far_ends, strict=True):
-            yield group, key, {"hub": hub[hub >= 0], "other": other[hub >= 0]}
+        far = zip(tile_groups(key)[::-1], (tile.v, tile.u), (tile.right, tile.left), strict=True)
+        for hub, (group, ends, side) in zip(tile.ends("rank"), far, strict=True):
+            other = ends[hub >= 0]
+            yield group, key, {"hub": hub[hub >= 0], "other": other, "by": side["weight"][other]}
 
     def product(group: int, parts: Iterator[Block]) -> Iterator[Item]:
-        hub, other = blocks.concatenate(parts).values()
+        hub, other, by = blocks.concatenate(parts).values()
         shape = len(hubs), int(other.max(initial=0)) + 1
         a = scipy.sparse.csr_array((np.ones(len(hub), np.int32), (hub, other)), shape=shape)
-        yield 0, group, {"common": (a @ a.T).toarray()}
+        weighted = scipy.sparse.csr_array((by, (hub, other)), shape=shape)
+        yield 0, group, {"common": (weighted @ a.T).toarray()[np.tri(len(hubs), k=-1, dtype=bool)]}
 
-    def largest(_: int, parts: Iterator[Block]) -> Iterator[Item]:
-        yield 0, 0, {"most": np.triu(sum(part["common"] for part in parts), 1).max()}
+    def add(_: int, parts: Iterator[Block]) -> Iterator[Item]:
+        yield 0, 0, {"common": sum(part["common"] for part in parts)}
 
-    products = tiles.regroup(tiles.run(spokes, {"rank": rank}), len(tiles.members), product)
-    most = tiles.gather(tiles.regroup(products, 1, largest))
-    return max((int(block["most"]) for _, _, block in most), default=0)
+    sent = tiles.run(spokes, {"rank": rank, "weight": weight})
+    found = tiles.gather(tiles.regroup(tiles.regroup(sent, len(tiles.members), product), 1, add))
+    nothing = np.zeros(len(hubs) * (len(hubs) - 1) // 2, np.int64)
+    return sum((block["common"] for _, _, block in found), nothing)
 
 
 def hubs_and_rest(tiles: Tiles) -> tuple[int, int]:
     """The most common neighbours among the HUBS largest vertices, and the next largest degree."""
     order = np.argsort(-tiles.degrees, kind="stable")
     rest = int(tiles.degrees[order[HUBS]]) if len(order) > HUBS else 0
-    return _among_hubs(tiles, order[:HUBS]) if len(order) else 0, rest
+    return int(among_hubs(tiles, order[:HUBS], np.ones(len(order), np.int8)).max(initial=0)), rest
 
 
 def ladder_bound(tiles: Tiles) -> int:

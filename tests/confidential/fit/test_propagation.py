@@ -48,7 +48,7 @@ def race(planted, monkeypatch):
         graph = in_memory(np.array(planted.get_edgelist()), pack(np.zeros((N, 0), bool)), Schema())
         curator = Curator(graph, EPSILON + 1)
         degrees = noisy_degrees(curator, Fraction(9, 10), Fraction(1, 10))
-        found = propagation.private_blocks(curator, degrees, 200, EPSILON, lambda: None)
+        found = propagation.private_blocks(curator, degrees, 200, EPSILON, lambda _: None)
     assert curator.accountant.edge_left == 0
     modularity = planted.modularity(found.label[found.block].tolist())
     return modularity / planted.modularity(np.arange(N) % GROUPS), list(epochs.values())

@@ -10,7 +10,12 @@ from cagm_spark.confidential.queries import assortativity
 from cagm_spark.confidential.queries.assortativity import BitProducts, DegreeProducts
 from cagm_spark.confidential.queries.in_memory import in_memory
 from cagm_spark.confidential.queries.score_products import ScoreProducts
-from cagm_spark.confidential.queries.triangles import Census, Clustering, TriangleCount
+from cagm_spark.confidential.queries.triangles import (
+    Census,
+    Clustering,
+    HubResponses,
+    TriangleCount,
+)
 from cagm_spark.confidential.read import simplify
 from cagm_spark.graph import colouring
 from cagm_spark.graph.triangles import count_triangles
@@ -32,13 +37,19 @@ def bit_products(a, bits, centres, cap, bound):
     return [math.floor(total) for total in sums]
 
 
-def binned_clustering(a, degree, bounds):
+def binned_clustering(a, degree, bounds, hubs=None):
     """For bins centred on the degrees 4 and 16."""
     sums = []
     upper = np.rint(256 * np.clip(np.log2(np.maximum(degree, 1) / 4) / 2, 0, 1)).astype(int)
     for part, bound in zip((256 - upper, upper), bounds, strict=True):
         weight = part * 2**18 // np.maximum(degree * (degree - 1) // 2, 1)
-        sums.append(np.triu(np.minimum((a * weight) @ a, int(bound * 2**26)) * a, 1).sum())
+        common, limit = (a * weight) @ a, int(bound * 2**26)
+        sums.append(np.triu(np.minimum(common, limit) * a, 1).sum())
+        if hubs:
+            pairs = [(u, v) for at, u in enumerate(hubs.vertices) for v in hubs.vertices[:at]]
+            over = np.array([max(common[pair] - limit, 0) for pair in pairs])
+            assert over[hubs.linked].any() and over[~hubs.linked].any()
+            sums[-1] += over[hubs.linked].sum() - over[~hubs.linked].sum() // hubs.odds
     return sums
 
 
@@ -60,6 +71,9 @@ def check(graph, a, bits, rng):
         kept, census = ref.intra(a, colour), Census(DegreeBins((4, 16), (0.1, 0.05)), colours)
         same(Clustering(census)(graph), binned_clustering(kept, a.sum(1), (0.1, 0.05)))
         same(TriangleCount(census)(graph), [ref.triangles(kept), ref.most_common_neighbours(kept)])
+    hubs = HubResponses(np.argsort(-a.sum(1))[:12], rng.random(66) < 0.5, 7)
+    census = Census(DegreeBins((4, 16), (0.02, 0.01)), 1, hubs)
+    same(Clustering(census)(graph), binned_clustering(a, a.sum(1), (0.02, 0.01), hubs))
 
 
 @pytest.fixture
@@ -90,6 +104,21 @@ def test_an_edge_contributes_clustering_up_to_the_bound():
     assert found[1] - found[0] == (LARGEST_BOUND - 1) * CLUSTERING_UNIT
     with pytest.raises(ValueError, match="clipping bound"):
         DegreeBins(bounds=(LARGEST_BOUND + 1,))
+
+
+@pytest.mark.parametrize("adjacent", [False, True])
+def test_two_hubs_responses_give_back_what_was_clipped_and_invent_nothing(adjacent):
+    """Of 20 responses one is false, so the mean of the answers is known exactly."""
+    edges = np.array([(0, 1)] * adjacent + [(i % 2, 2 + i // 2) for i in range(402)])
+    graph, odds = in_memory(edges, np.zeros((203, 1), np.uint64), Schema()), 19
+    true, false = (
+        Clustering(Census(hubs=HubResponses(np.arange(2), np.array([said]), odds)))(graph)[0]
+        for said in (adjacent, not adjacent)
+    )
+    mean = (odds * true + false) / (odds + 1) / CLUSTERING_UNIT
+    assert mean == pytest.approx(adjacent * (1 + 200 * (odds - 1) / odds), abs=0.03)
+    with pytest.raises(ValueError, match="single colour"):
+        Census(colours=2, hubs=HubResponses(np.arange(2), np.array([True]), odds))
 
 
 def test_no_product_of_a_hubs_degree_overflows():

@@ -18,6 +18,7 @@ import numpy as np
 
 from cagm_spark.confidential.fit.communities.correction import corrected, correction_budget
 from cagm_spark.confidential.fit.communities.schedule import schedule, size_penalty
+from cagm_spark.confidential.queries.triangles import HubResponses
 from cagm_spark.confidential.queries.votes import Votes
 from cagm_spark.graph.chunks import sums_by
 from cagm_spark.graph.ordering import falling_order, placed
@@ -40,6 +41,7 @@ ROUND_VERTICES, ROUNDS = 10_000, (2, 32)  # an epoch aims at a round for each so
 HEAD_START = 10.0  # the log-rate by which a stage starts slower if it has votes already
 FEW_VOTES = 0.1  # a stage may hurry once its waiting volume is this share of the joined volume
 EVIDENCE_A_LABEL = 8.0  # a later stage chooses among exp(ε × its votes / this) labels
+HUBS = 128  # so many seeds' responses are handed on; among more, too few pairs are adjacent
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,13 @@ class Blocks:
     block: np.ndarray
     label: np.ndarray
     """The race's, by block, numbered from 0."""
+    hubs: HubResponses | None
+    """None where there were no seed vertices."""
+
+
+def _hub_responses(largest: np.ndarray, answers: np.ndarray, flip: float) -> HubResponses:
+    odds = round((1 - flip) / max(flip, 1e-9))
+    return HubResponses(largest, answers[: math.comb(len(largest), 2)].copy(), odds)
 
 
 def _classes(degree: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -107,7 +116,7 @@ def private_blocks(
     degrees: NoisyDegrees,
     count: int,
     epsilon: Fraction,
-    meanwhile: Callable[[], None],
+    meanwhile: Callable[[HubResponses | None], None],
 ) -> Blocks:
     """About `count` blocks, each a part of one label.
 
@@ -122,7 +131,8 @@ def private_blocks(
     total, labels = degree.sum(dtype=float), plan.labels
     label, time = np.zeros(n, np.min_scalar_type(-labels - count)), np.zeros(n, np.int32)
     progress = Progress("The search for communities")
-    query = Votes(placed(order), plan.ends)
+    query, hubs = Votes(placed(order), plan.ends), None
+    largest = order[: min(plan.seeds, HUBS)].copy()
     del order
     with curator.propagation(query, epsilon) as stages:
         for first, last in zip(plan.ends[:-1].tolist(), plan.ends[1:].tolist(), strict=True):
@@ -130,6 +140,7 @@ def private_blocks(
             if last == plan.seeds:
                 answers, sizes = stages.respond(), degrees.sequence[:last]
                 label[:last], time[:last] = cluster_seeds(answers, stages.flip, sizes, labels)
+                hubs = _hub_responses(largest, answers, stages.flip)
                 continue
             # Vertices with votes to spare can tell the earlier stages' blocks apart.
             votes = float(np.median(degree[first:last])) * degree[known].sum(dtype=float) / total
@@ -138,7 +149,7 @@ def private_blocks(
                 label[known] = time_blocks(label[known], time[known], degree[known], int(finer))
                 labels = int(label.max()) + 1
             race = stages.race(label[known], labels, _classes(degree[first:last])[0])
-            meanwhile()
+            meanwhile(hubs)
             volume = sums_by(label[known], degree[known], labels)
             label[first:last], rounds = _run(race, degree, volume, first, last, penalty / total)
             time[first:last] = time.max() + rounds
@@ -152,4 +163,4 @@ def private_blocks(
     block = time_blocks(label, time, degree, count)
     of_block = np.zeros(block.max() + 1, np.int64)
     of_block[block] = label
-    return Blocks(placed(order, block), np.unique(of_block, return_inverse=True)[1])
+    return Blocks(placed(order, block), np.unique(of_block, return_inverse=True)[1], hubs)
