@@ -27,7 +27,7 @@ from cagm_spark.sample.shortfall import made_up
 SHARD_ROUNDS = 3
 TOLERANCE = np.array([0.007, 0.02])  # of a large graph, in triangles and in clustering
 EASE = 0.5  # the part of what rewiring can mend that is asked of a shard, while others can help
-SHORTFALL = 0.002  # the share of the edges that may be missing, so that the quotas hold
+SHORTFALL = 0.002  # the share of the edges that a large graph may lack
 CHECKED_EDGES = 2_000_000  # the triangles that span shards are counted among about so many
 
 
@@ -98,7 +98,7 @@ def finish_on_driver(
     order, place = np.argsort(block, kind="stable").astype(np.int32), np.empty(len(block), np.int32)
     place[order] = np.arange(len(order))
     edges = np.concatenate([place[part.pop("edges")] for part in parts])
-    if short:
+    if short or (p.small and len(edges) < s.edge_count):
         edges = made_up(edges, s.degree[order], p.rng(6))
     degree = np.bincount(edges.ravel(), minlength=len(order))
     mixing = Mixing(p.mixing, s.community[order], degree, vectors[order])

@@ -49,3 +49,11 @@ def test_finishing_makes_up_for_missing_edges(monkeypatch, hubs, small):
     edges, outcome = finish.finish_on_driver(parts, model.structure, vectors, p)
     assert igraph.Graph(N, edges).degree() == hubs.sum(1).tolist()
     assert outcome.edge_count == hubs.sum() // 2
+
+
+def test_a_small_graph_gets_back_even_one_edge(hubs):
+    model = local.exact_model(hubs, np.zeros((N, 0), bool), Schema.flags(""), np.ones(N, int))
+    parts, vectors = [{"edges": ref.edge_list(hubs)[1:]}], np.zeros((N, 0), np.uint64)
+    p = pipeline.parameters_for(model, 0, 0)
+    edges, _ = finish.finish_on_driver(parts, model.structure, vectors, p)
+    assert igraph.Graph(N, edges).degree() == hubs.sum(1).tolist()
