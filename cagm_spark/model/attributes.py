@@ -99,10 +99,18 @@ class Attributes:
     densities: tuple[Density, ...] = ()
     """One for each number or date column, in order, or none at all."""
 
+    block_shares: np.ndarray | None = None
+    """(blocks, bits): `shares`, more finely. Only an exact model has them."""
+
     def check(self, model: Model) -> None:
         schema = model.schema
-        require(self.shares.shape[1:] == (schema.width,), "shares of the wrong length")
-        require(np.all((self.shares >= 0) & (self.shares <= 1)), "a share out of range")
+        for shares in (each for each in (self.shares, self.block_shares) if each is not None):
+            require(shares.shape[1:] == (schema.width,), "shares of the wrong length")
+            require(np.all((shares >= 0) & (shares <= 1)), "a share out of range")
+        if self.block_shares is not None:
+            block = np.asarray(model.structure.block)
+            require(block.shape == (len(model.ids),), "shares by block, but no blocks")
+            require(np.all((block >= 0) & (block < len(self.block_shares))), "a block out of range")
         if self.ones is not None:
             bins = np.array(self.class_floors).shape
             require(self.ones.ndim == 2 and bins == self.ones.shape[:1], "degree bins do not match")

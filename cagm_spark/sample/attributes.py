@@ -7,7 +7,7 @@ model gives it. docs/attributes.md explains the method.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -162,11 +162,10 @@ class Draft:
 
 
 def draft_attributes(model: Model, rng: np.random.Generator) -> Draft:
-    n, width, s = len(model.ids), model.schema.width, model.structure
-    table, out = (
-        Table(model.schema, model.attributes, n),
-        np.zeros((n, model.schema.words), np.uint64),
-    )
+    n, width, s, a = len(model.ids), model.schema.width, model.structure, model.attributes
+    if a.block_shares is not None and s.block is not None:  # then each block stands as a community
+        s, a = replace(s, community=s.block), replace(a, shares=a.block_shares, block_shares=None)
+    table, out = Table(model.schema, a, n), np.zeros((n, model.schema.words), np.uint64)
     size = int(np.clip(PILOT_BITS // max(width, 1), *PILOT_ROWS))
     draft = Draft(s, out, partial(_redrawn, table, size), [])
     if not (n and width):

@@ -37,6 +37,8 @@ class MixingTargets:
     """The correlations that the block model alone gives the whole graph. Only a part needs them."""
     hub_degree: float = math.inf
     """The edges of a larger vertex take no part in mixing by attribute."""
+    trades_in_blocks: bool = False
+    """Whether attributes must stay in their blocks, and not only in their communities."""
 
     @classmethod
     def of(cls, model: Model) -> MixingTargets:
@@ -45,7 +47,9 @@ class MixingTargets:
         """
         s, c, n = model.structure, model.correlation, max(len(model.ids), 1)
         limit = max(HUB_MEANS * 2 * s.edge_count / n, HUB_REACH * n)
-        return cls(s.shape, c, hub_degree=limit if c and c.mixing_cap else math.inf)
+        limit = limit if c and c.mixing_cap else math.inf
+        by_block = model.attributes.block_shares is not None
+        return cls(s.shape, c, hub_degree=limit, trades_in_blocks=by_block)
 
     @property
     def values(self) -> np.ndarray:

@@ -67,6 +67,9 @@ def noisy_attributes(
 def exact_attributes(graph: TiledGraph, structure: Structure) -> tuple[Schema, Attributes]:
     """With exact degrees, Hamming weights can go by bins of them, narrower toward the hubs."""
     schema, attributes = _fit(graph.source.schema, structure, ExactAnswers(graph))
+    if (block := structure.block) is not None:
+        counts = AttributeCounts(schema, block, schema.width)(graph) / FLAG_UNIT
+        attributes = replace(attributes, block_shares=counts / sums_by(block)[:, None])
     if attributes.ones is None:
         return schema, attributes
     ordered = np.sort(structure.degree)

@@ -6,6 +6,7 @@ import numpy as np
 
 from cagm_spark.confidential.fit.arcs import exact_arcs
 from cagm_spark.confidential.fit.attributes import exact_attributes, no_attributes
+from cagm_spark.confidential.fit.exact_blocks import with_exact_blocks
 from cagm_spark.confidential.fit.homophily import exact_correlation
 from cagm_spark.confidential.fit.shape import exact_shape
 from cagm_spark.confidential.queries.structure import intra_degrees, pair_counts
@@ -34,6 +35,8 @@ def fit_exact(graph: TiledGraph, options: FitOptions, community: np.ndarray | No
         with stage("communities"):
             community = exact_communities(graph, options.louvain_max_edges)
     structure = exact_arcs(graph, exact_structure(graph, community))
+    with stage("edges by community"):
+        structure = with_exact_blocks(graph, structure)
     if not graph.source.schema.width:
         return Parts(graph.source.schema, structure, no_attributes(structure), None)
     with stage("attributes"):
