@@ -6,7 +6,9 @@ import numpy as np
 import scipy.linalg
 
 from cagm_spark.model.attributes import variables
+from cagm_spark.model.cosine import flag_bits
 from cagm_spark.model.schema import Schema
+from cagm_spark.postprocess.association import trend
 from cagm_spark.postprocess.shrinkage import gains
 
 
@@ -31,12 +33,14 @@ def smoothed(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The residuals of whole tables from independence, and the variance left in each.
 
-    A number's table is shrunk in a basis where a smooth dependence takes a few coefficients.
+    A number's table is shrunk in a basis where a smooth dependence takes a few coefficients. With
+    another number or a binary attribute, it is shrunk toward its `trend`.
     """
     variable = variables(schema)
     numbers = {
         variable[s.start]: _basis(shares[s]) for c, s in schema.spans() if c.kind == "number"
     }
+    ordered = {*numbers, *variable[flag_bits(schema)]}
     residual, left = residual.copy(), np.full(len(cells), variance)
     ends = variable[cells]
     for pair in np.unique(ends[np.isin(ends, list(numbers)).any(axis=1)], axis=0):
@@ -46,9 +50,13 @@ def smoothed(
             basis, weight = numbers.get(end, (np.eye(len(own)), 1))
             sides.append((basis, weight * (own * (1 - own) @ basis**2)))
         (rows, row_weight), (columns, column_weight) = sides
-        waves = rows.T @ residual[at].reshape(len(rows), -1) @ columns
+        table, known = residual[at].reshape(len(rows), -1), 0
+        if ordered.issuperset(pair):
+            p, q = (shares[variable == end] for end in pair)
+            known = trend(table + n * np.outer(p, q), variance, p, q, n) - n * np.outer(p, q)
+        waves = rows.T @ (table - known) @ columns
         chance = n * np.outer(row_weight, column_weight).ravel()
         gain = gains(waves.ravel(), chance, variance, np.zeros(len(at), int)).reshape(waves.shape)
-        residual[at] = (rows @ (gain * waves) @ columns.T).ravel()
+        residual[at] = (known + rows @ (gain * waves) @ columns.T).ravel()
         left[at] *= (rows**2 @ gain**2 @ columns.T**2).ravel() + 1e-3
     return residual, left
