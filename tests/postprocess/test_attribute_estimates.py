@@ -73,12 +73,19 @@ def test_shrinkage_keeps_a_few_large_effects_and_removes_the_noise_elsewhere():
 
 def test_a_score_gets_gentler_as_edges_get_dearer_and_is_dropped_when_useless():
     degree = np.random.default_rng(0).lognormal(3, 1, 5000).astype(int)
-    steep, gentle = (degree_score(np.bincount(degree), 0.005, step) for step in (0.001, 2))
+    steep, gentle = (degree_score(np.bincount(degree), 0.005, step, False) for step in (0.001, 2))
     assert np.diff(gentle).max() < np.diff(steep).max() / 2
     assert np.corrcoef(steep.take(degree, mode="clip"), np.log1p(degree))[0, 1] > 0.97
     assert (gentle[0], gentle[-1]) == (-SCORE_UNIT, SCORE_UNIT)
-    assert degree_score(np.bincount(degree), 1, 1) is None
-    assert degree_score(np.bincount([4] * 99), 1e-3, 1e-3) is None
+    assert degree_score(np.bincount(degree), 1, 1, False) is None
+    assert degree_score(np.bincount([4] * 99), 1e-3, 1e-3, True) is None
+
+
+def test_a_score_that_minds_the_edges_tells_more_of_the_hubs_apart():
+    degree = np.random.default_rng(0).lognormal(3, 1, 5000).astype(int)
+    scores = (degree_score(np.bincount(degree), 0.01, 0.2, by_edges) for by_edges in (False, True))
+    plain, minded = (degree[degree >= len(score)].sum() / degree.sum() for score in scores)
+    assert minded < 0.75 * plain
 
 
 @pytest.mark.parametrize("first", [0.02, 0.3, -0.3])

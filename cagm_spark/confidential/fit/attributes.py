@@ -14,7 +14,7 @@ import numpy as np
 from cagm_spark.confidential.fit import dependence, numbers
 from cagm_spark.confidential.fit.allocation import share
 from cagm_spark.confidential.fit.asking import Answers, ExactAnswers, measure
-from cagm_spark.confidential.fit.dependence import Table
+from cagm_spark.confidential.fit.dependence import MANY_FLAGS, Table
 from cagm_spark.confidential.queries.attributes import (
     FLAG_UNIT,
     PAIR_UNIT,
@@ -36,7 +36,6 @@ from cagm_spark.privacy.curator import Curator
 
 ATTRIBUTE_ALLOCATION = Fraction(52, 100)
 """The most of ε that this fit spends under a change of attributes, unless it is lent more."""
-MANY_FLAGS = 16  # with more, each is rare, and its link with degree is faint and needs more budget
 EDGE_ALLOCATION = {False: Fraction(9, 1000), True: Fraction(18, 1000)}
 
 BINS_ALLOCATION, DENSITY_ALLOCATION = Fraction(12, 100), Fraction(4, 100)

@@ -40,6 +40,7 @@ MOST_FLAG_WORK = 2_000  # Hamming weight × flags: what all pairs of flags cost 
 FEWEST_PAIRS = 3  # a lower clipping bound would blur even a vertex with three flags
 FIRMNESS = 0.1  # the slack of a count that is denoised already, for each deviation of its noise
 LARGE_PAIRS = 0.88  # of m pairs of flags, about m to this power hold most of the vertices
+MANY_FLAGS = 16  # with more, each is rare, and its link with degree is faint and needs more budget
 LINK_ROWS = 4  # a link with degree is about as faint as a count in one of so many rows
 SCORING_WORK = 1 << 37  # rows × bits² of the vertices that score the candidates
 
@@ -159,7 +160,7 @@ def degree_query(
     spread = shares * (1 - shares)
     typical = FLAG_UNIT * table.n * math.sqrt((spread @ spread + 1e-12) / (spread.sum() + 1e-6) / 2)
     noises = unit.attribute / float(epsilon) / typical, unit.edge / float(edge_epsilon) / typical
-    if (score := degree_score(numbers, *noises)) is None:
+    if (score := degree_score(numbers, *noises, by_edges=table.flags <= MANY_FLAGS)) is None:
         return None
     query = DegreeScoreSums(table.schema, score, most)
     moves = query.sensitivity
