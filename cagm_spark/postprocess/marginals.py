@@ -9,6 +9,7 @@ import numpy as np
 from cagm_spark.model.attributes import variables
 from cagm_spark.model.cosine import flag_bits
 from cagm_spark.model.schema import Column, Schema
+from cagm_spark.model.shares import raked
 from cagm_spark.postprocess.shares import project
 from cagm_spark.postprocess.shrinkage import gains
 
@@ -78,11 +79,4 @@ def community_shares(
     parts = residual, size * overall * (1 - overall), variance, np.where(flags, 0, variable + 1)
     gain = gains(*(part.ravel() for part in np.broadcast_arrays(*parts))).reshape(noisy.shape)
     shares = np.clip(overall + gain * residual / size, 0, 1)
-    starts = np.unique(variable, return_index=True)[1]
-    unset, shares = 1 - shares + 1e-9 * (1 - overall), shares + 1e-9 * overall
-    for _ in range(30):  # iterative proportional fitting
-        shares *= overall * sizes.sum() / np.maximum(sizes @ shares, 1e-300)
-        unset *= flags * (1 - overall) * sizes.sum() / np.maximum(sizes @ unset, 1e-300)
-        sums = np.maximum(np.add.reduceat(shares + unset, starts, axis=1), 1e-300)[:, variable]
-        shares, unset = shares / sums, unset / sums
-    return shares
+    return raked(schema, shares, 1 - shares, sizes, overall)

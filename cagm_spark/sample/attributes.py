@@ -21,6 +21,7 @@ from cagm_spark.model.model import Attributes, Model, Structure
 from cagm_spark.model.schema import Schema
 from cagm_spark.runtime.spark.blocks import Block
 from cagm_spark.sample.annealing import Layout, Rows, Sums, sweep
+from cagm_spark.sample.hubs import sharpened_shares
 from cagm_spark.sample.primitives import new_state
 
 SWEEPS = 24
@@ -162,7 +163,8 @@ class Draft:
 
 
 def draft_attributes(model: Model, rng: np.random.Generator) -> Draft:
-    n, width, s, a = len(model.ids), model.schema.width, model.structure, model.attributes
+    n, width, s = len(model.ids), model.schema.width, model.structure
+    a = replace(model.attributes, shares=sharpened_shares(model))
     if a.block_shares is not None and s.block is not None:  # then each block stands as a community
         s, a = replace(s, community=s.block), replace(a, shares=a.block_shares, block_shares=None)
     table, out = Table(model.schema, a, n), np.zeros((n, model.schema.words), np.uint64)

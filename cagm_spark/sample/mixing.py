@@ -18,12 +18,12 @@ from cagm_spark.model.scores import SCORE_UNIT
 from cagm_spark.model.shape import DEGREE_FEATURES, Shape, degree_features
 from cagm_spark.runtime.bits import popcount
 from cagm_spark.runtime.jit import AHEAD, helper, lean_kernel, prefetch
+from cagm_spark.sample.hubs import hub_degree
 from cagm_spark.sample.primitives import truth, unsigned, wide
 
 TOLERANCE = 0.004  # the error in a correlation that is near enough
 COSINE_TOLERANCE = 0.01  # the same for the histograms, as a Hellinger distance
 MOST_COST = np.array([64, 4])  # in squared tolerances, for each degree feature
-HUB_MEANS, HUB_REACH = 5, 1 / 64  # a hub has so many times the mean degree, and this share of all
 WORTHLESS = 0.1  # the share of a standard error that is not worth pursuing
 
 
@@ -42,14 +42,9 @@ class MixingTargets:
 
     @classmethod
     def of(cls, model: Model) -> MixingTargets:
-        """A noisy model barely counts a hub's edges, and does not know its attributes. Sorting a
-        good part of the graph by those would make up links between columns that are not there.
-        """
-        s, c, n = model.structure, model.correlation, max(len(model.ids), 1)
-        limit = max(HUB_MEANS * 2 * s.edge_count / n, HUB_REACH * n)
-        limit = limit if c and c.mixing_cap else math.inf
         by_block = model.attributes.block_shares is not None
-        return cls(s.shape, c, hub_degree=limit, trades_in_blocks=by_block)
+        shape, limit = model.structure.shape, hub_degree(model)
+        return cls(shape, model.correlation, hub_degree=limit, trades_in_blocks=by_block)
 
     @property
     def values(self) -> np.ndarray:
