@@ -1,4 +1,4 @@
-"""The trend in a noisy table of two ordered variables: linear-by-linear association (Goodman 1979).
+"""The trend in a noisy table of two ordered variables: linear-by-linear association.
 
 It is linear in the logarithms of the counts. So where the dependence is strong it empties whole
 corners of the table, in which any additive estimate would leave noise.
@@ -12,23 +12,22 @@ import numpy as np
 import scipy.special
 
 STRENGTHS = np.sinh(np.linspace(-6, 6, 121)) / 25  # 8 would be a correlation of 0.94
-TYPICAL = 0.1  # the scale of the Cauchy prior on the strength
+TYPICAL = 0.1  # the prior on the strength is 0 or, as likely, Cauchy with this scale
 STEPS = 60  # of iterative proportional fitting
 
 
-def _scores(shares: np.ndarray, ranked: int) -> np.ndarray:
-    """Standardised normal scores for the first `ranked` values, and 0 for a missing value."""
-    share = (shares[:ranked] + 1e-6) / (shares[:ranked] + 1e-6).sum()
+def _margin(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The share and the score of each value, from the bits of a number or of a binary attribute.
+
+    Bins get standardised normal scores, and a missing value 0. A binary attribute scores as an even
+    one would, or the prior would let a rare one crowd into either end.
+    """
+    if len(shares) == 1:
+        return np.maximum(np.r_[shares, 1 - shares], 1e-12), np.array([1.0, -1.0])
+    share = (shares[:-1] + 1e-6) / (shares[:-1] + 1e-6).sum()
     score = scipy.special.ndtri(np.cumsum(share) - share / 2)
     score -= share @ score
-    score /= math.sqrt(share @ score**2 + 1e-12)
-    return np.r_[score, np.zeros(len(shares) - ranked)]
-
-
-def _margin(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The share and the score of each value, from the bits of a number or of a binary attribute."""
-    whole = np.r_[shares, 1 - shares] if len(shares) == 1 else shares
-    return np.maximum(whole, 1e-12), _scores(whole, 2 if len(shares) == 1 else len(shares) - 1)
+    return np.maximum(shares, 1e-12), np.r_[score / math.sqrt(share @ score**2 + 1e-12), 0]
 
 
 def trend(
@@ -46,4 +45,5 @@ def trend(
     tables = n * tables[:, : len(rows), : len(columns)]
     misfit = np.abs(tables - counts).sum((1, 2)) / math.sqrt(variance / 2)
     prior = np.gradient(STRENGTHS) / (TYPICAL**2 + STRENGTHS**2)
+    prior[len(prior) // 2] += prior.sum()
     return np.tensordot(scipy.special.softmax(np.log(prior) - misfit + misfit.min()), tables, 1)

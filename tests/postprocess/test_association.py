@@ -37,6 +37,15 @@ def test_a_monotone_dependence_is_found_with_its_margins(correlation, flag):
     assert found.min() >= 0 and found[:, counts == 0].mean() < SCALE / 20
 
 
+@pytest.mark.parametrize("share", [0.005, 0.02])
+def test_a_rare_flag_that_is_unrelated_stays_about_level(share):
+    rows = np.r_[np.full(BINS, 1 / BINS), 0]
+    counts = N * share * rows[:, None]
+    found = np.array([trend(x, VARIANCE, rows, np.array([share]), N) for x in noisy(counts)])
+    assert found.mean(0) == pytest.approx(counts, rel=0.25, abs=0.01)
+    assert np.sqrt(np.mean((found - counts) ** 2)) < VARIANCE**0.5 / 4
+
+
 def test_a_dependence_that_is_no_trend_survives_smoothing():
     schema = Schema((Column("age", "number", tuple(range(BINS + 1))), Column("student")))
     counts = np.array([0, 100, 900, 1200, 1200, 900, 100, 0, 0])
