@@ -19,6 +19,7 @@ from cagm_spark.model.shares import raked
 HUB_MEANS, HUB_REACH = 5, 1 / 64  # a hub has so many times the mean degree, and this share of all
 MOST_CONTRAST = 2.0  # misplaced vertices seldom hide more than half of what sets communities apart
 HALFWAY = 0.25  # with this share of the edges at hubs, their assortativity is half made up for
+RAKING_STEPS = 400  # shares that are nearly 0 or 1 settle slowly
 
 
 def hub_degree(model: Model) -> float:
@@ -61,8 +62,8 @@ def sharpened_shares(model: Model) -> np.ndarray:
     power = np.sqrt(np.clip(1 + pull * lacking, 1, MOST_CONTRAST**2))[variable]
     sizes = sums_by(s.community, size=len(shares))
     overall = (sizes @ shares / sizes.sum()).clip(0, 1)
-    sides = (
+    held, unset = (
         whole * (part / np.maximum(whole, 1e-12)) ** power
         for part, whole in ((shares, overall), (1 - shares, 1 - overall))
     )
-    return raked(model.schema, next(sides), next(sides), sizes, overall)
+    return raked(model.schema, held, unset, sizes, overall, RAKING_STEPS)
