@@ -18,7 +18,7 @@ from cagm_spark.model.shares import raked
 
 HUB_MEANS, HUB_REACH = 5, 1 / 64  # a hub has so many times the mean degree, and this share of all
 MOST_CONTRAST = 2.0  # misplaced vertices seldom hide more than half of what sets communities apart
-HALFWAY = 0.25  # with this share of the edges at hubs, their assortativity is half made up for
+AT_HUBS = 0.2, 0.5  # shares of the edges: fewer are not worth making up for, and more are in full
 RAKING_STEPS = 400  # shares that are nearly 0 or 1 settle slowly
 
 
@@ -50,16 +50,16 @@ def sharpened_shares(model: Model) -> np.ndarray:
     """
     s, shares, c = model.structure, model.attributes.shares, model.correlation
     ends = s.degree_counts * np.arange(len(s.degree_counts))
-    on_hubs = ends[np.arange(len(ends)) > hub_degree(model)].sum() / max(ends.sum(), 1)
-    if not (on_hubs and c) or c.assortativity is None or c.assortativity_error is None:
+    elsewhere = 1 - ends[np.arange(len(ends)) > hub_degree(model)].sum() / max(ends.sum(), 1)
+    pull = np.interp(1 - elsewhere**2, AT_HUBS, (0, 1))
+    if not (pull and c) or c.assortativity is None or c.assortativity_error is None:
         return shares
     variable, known = variables(model.schema), c.assortativity_error < 1
     covariance, variance = _by_chance(s, shares)
     chance = np.bincount(variable, known * covariance)
     measured = np.bincount(variable, known * variance * c.assortativity)
     lacking = (measured - chance) / np.where(chance > 0, chance, np.inf)
-    pull = 1 / (1 + (HALFWAY / (1 - (1 - on_hubs) ** 2)) ** 2)
-    power = np.sqrt(np.clip(1 + pull * lacking, 1, MOST_CONTRAST**2))[variable]
+    power = np.sqrt(1 + pull * lacking.clip(0, MOST_CONTRAST**2 - 1))[variable]
     sizes = sums_by(s.community, size=len(shares))
     overall = (sizes @ shares / sizes.sum()).clip(0, 1)
     held, unset = (

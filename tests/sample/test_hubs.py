@@ -50,6 +50,12 @@ def test_only_what_makes_friends_is_sharpened_and_the_totals_stay(case):
     assert 1.5 < contrast[3] <= hubs.MOST_CONTRAST and contrast[4] < 1.1
 
 
+def test_a_few_hubs_are_not_made_up_for(case, monkeypatch):
+    a, *_, noisy = case
+    monkeypatch.setattr(hubs, "hub_degree", lambda _: np.sort(a.sum(1))[-10])
+    assert hubs.sharpened_shares(noisy) is noisy.attributes.shares
+
+
 def test_a_sample_comes_nearer_to_the_real_assortativity(case, monkeypatch):
     a, bits, _, noisy = case
 
