@@ -17,7 +17,7 @@ from cagm_spark.model.model import Model, Structure
 from cagm_spark.model.shares import raked
 
 HUB_MEANS, HUB_REACH = 5, 1 / 64  # a hub has so many times the mean degree, and this share of all
-MOST_CONTRAST = 2.0  # misplaced vertices seldom hide more than half of what sets communities apart
+MOST_CONTRAST = 2.0  # on Twitch, more no longer brought the real communities' frequencies closer
 AT_HUBS = 0.2, 0.5  # shares of the edges: fewer are not worth making up for, and more are in full
 RAKING_STEPS = 400  # shares that are nearly 0 or 1 settle slowly
 
@@ -49,10 +49,12 @@ def sharpened_shares(model: Model) -> np.ndarray:
     k². It goes toward the measured one, and the further the more edges are at hubs.
     """
     s, shares, c = model.structure, model.attributes.shares, model.correlation
+    if not c or c.assortativity is None or c.assortativity_error is None:
+        return shares
     ends = s.degree_counts * np.arange(len(s.degree_counts))
     elsewhere = 1 - ends[np.arange(len(ends)) > hub_degree(model)].sum() / max(ends.sum(), 1)
     pull = np.interp(1 - elsewhere**2, AT_HUBS, (0, 1))
-    if not (pull and c) or c.assortativity is None or c.assortativity_error is None:
+    if not pull:
         return shares
     variable, known = variables(model.schema), c.assortativity_error < 1
     covariance, variance = _by_chance(s, shares)

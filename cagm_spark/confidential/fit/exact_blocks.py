@@ -20,7 +20,7 @@ from cagm_spark.postprocess.communities import firmness
 
 LOG_UNIT = 8  # a logarithm of the degree, in these parts, fits a byte
 SPANS = 6, 3  # about how far the logarithms of degrees range, and their means over neighbours
-MOST_CUTS = 6  # so a class spans a factor of e at least, and like degrees are never cut apart
+MOST_CUTS = 6  # so a class of degrees spans a factor of e at least
 
 
 def _neighbour_mean(graph: Tiles, size: np.ndarray) -> np.ndarray:
