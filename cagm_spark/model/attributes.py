@@ -23,6 +23,13 @@ def variables(schema: Schema) -> np.ndarray:
     return np.cumsum(starts) - 1
 
 
+def joint_axes(schema: Schema) -> tuple[list[int], np.ndarray]:
+    """How many values each variable has, and which of them each bit stands for. Unset is 0."""
+    variable, flag = variables(schema), flag_bits(schema)
+    value = np.arange(len(variable)) - np.searchsorted(variable, variable) + flag
+    return np.bincount(variable, 1 + flag).astype(int).tolist(), value
+
+
 def clipping(amounts: np.ndarray, bound: int) -> np.ndarray:
     """The weights that bring each amount down to `bound`."""
     return np.where(amounts > bound, bound / np.maximum(amounts, 1), 1.0)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse
 
-from cagm_spark.model.attributes import variables
+from cagm_spark.model.attributes import joint_axes, variables
 from cagm_spark.model.cosine import flag_bits
 from cagm_spark.model.schema import Column, Schema
-from cagm_spark.model.shares import raked
 from cagm_spark.postprocess.shares import project
 from cagm_spark.postprocess.shrinkage import gains
 
@@ -39,6 +39,29 @@ def table_margins(
     known = tables > 0
     tables[~known] = 1
     return sums / tables, np.where(known, variance / tables, np.inf)
+
+
+def joint_margins(
+    schema: Schema, cells: np.ndarray, counts: np.ndarray, variance: float, n: int
+) -> tuple[Estimate, Estimate]:
+    """From a joint table of n vertices, the count of each pair of bits in `cells`, and of each bit.
+
+    A pair of binary attributes counts the vertices in which the two differ.
+    """
+    (sizes, value), variable = joint_axes(schema), variables(schema)
+    counts = counts + (n - counts.sum()) / len(counts)
+    values = np.indices(sizes, np.int32).reshape(len(sizes), -1)
+    has = scipy.sparse.csr_array(values[variable] == value[:, None], dtype=float)
+    differ = flag_bits(schema)[cells].all(axis=1)
+
+    def sums(table: np.ndarray) -> np.ndarray:
+        each, both = has @ table, (has * table @ has.T).tocsr()[tuple(cells.T)]
+        return np.r_[np.where(differ, each[cells].sum(axis=1) - 2 * both, both), each]
+
+    found, terms = sums(counts), sums(np.ones(len(counts)))
+    noise = variance * np.maximum(terms * (1 - terms / len(counts)), 1e-9)
+    pairs, bits = slice(len(cells)), slice(len(cells), None)
+    return Estimate(found[pairs], noise[pairs]), Estimate(found[bits], noise[bits])
 
 
 def _null_bit(column: Column) -> int | None:
@@ -79,4 +102,11 @@ def community_shares(
     parts = residual, size * overall * (1 - overall), variance, np.where(flags, 0, variable + 1)
     gain = gains(*(part.ravel() for part in np.broadcast_arrays(*parts))).reshape(noisy.shape)
     shares = np.clip(overall + gain * residual / size, 0, 1)
-    return raked(schema, shares, 1 - shares, sizes, overall)
+    starts = np.unique(variable, return_index=True)[1]
+    unset, shares = 1 - shares + 1e-9 * (1 - overall), shares + 1e-9 * overall
+    for _ in range(30):  # iterative proportional fitting
+        shares *= overall * sizes.sum() / np.maximum(sizes @ shares, 1e-300)
+        unset *= flags * (1 - overall) * sizes.sum() / np.maximum(sizes @ unset, 1e-300)
+        sums = np.maximum(np.add.reduceat(shares + unset, starts, axis=1), 1e-300)[:, variable]
+        shares, unset = shares / sums, unset / sums
+    return shares

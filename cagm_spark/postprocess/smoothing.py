@@ -13,13 +13,14 @@ from cagm_spark.postprocess.shrinkage import gains
 
 
 def _basis(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Orthonormal columns of rising frequency over the bins' ranks, and the weight of each.
+    """Orthonormal columns of rising frequency over the bins, and the weight of each.
 
-    The last bit, for missing values, has no rank and is a column of its own.
+    Bins are evenly spaced however few vertices they hold, since a thin tail often behaves unlike
+    the rest. The last bit, for missing values, has no place among them and is a column of its own.
     """
-    bins = shares[:-1] + 1e-6
-    rank, frequency = (np.cumsum(bins) - bins / 2) / bins.sum(), np.arange(len(bins))
-    basis = np.linalg.qr(bins[:, None] * np.cos(np.pi * np.outer(rank, frequency)))[0]
+    frequency = np.arange(len(shares) - 1)
+    waves = np.cos(np.pi * np.outer((frequency + 0.5) / len(frequency), frequency))
+    basis = np.linalg.qr(np.sqrt(shares[:-1, None] + 1e-6) * waves)[0]
     return scipy.linalg.block_diag(basis, 1), np.r_[1 / np.maximum(frequency, 1) ** 2, 1]
 
 
@@ -27,7 +28,7 @@ def smoothed(
     schema: Schema,
     cells: np.ndarray,
     residual: np.ndarray,
-    variance: float,
+    variance: np.ndarray | float,
     shares: np.ndarray,
     n: int,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -41,7 +42,7 @@ def smoothed(
         variable[s.start]: _basis(shares[s]) for c, s in schema.spans() if c.kind == "number"
     }
     ordered = {*numbers, *variable[flag_bits(schema)]}
-    residual, left = residual.copy(), np.full(len(cells), variance)
+    residual, left = residual.copy(), np.zeros(len(cells)) + variance
     ends = variable[cells]
     for pair in np.unique(ends[np.isin(ends, list(numbers)).any(axis=1)], axis=0):
         at, sides = np.flatnonzero((ends == pair).all(axis=1)), []
@@ -50,13 +51,13 @@ def smoothed(
             basis, weight = numbers.get(end, (np.eye(len(own)), 1))
             sides.append((basis, weight * (own * (1 - own) @ basis**2)))
         (rows, row_weight), (columns, column_weight) = sides
-        table, known = residual[at].reshape(len(rows), -1), 0
+        table, known, noise = residual[at].reshape(len(rows), -1), 0, left[at].mean()
         if ordered.issuperset(pair):
             p, q = (shares[variable == end] for end in pair)
-            known = trend(table + n * np.outer(p, q), variance, p, q, n) - n * np.outer(p, q)
+            known = trend(table + n * np.outer(p, q), noise, p, q, n) - n * np.outer(p, q)
         waves = rows.T @ (table - known) @ columns
         chance = n * np.outer(row_weight, column_weight).ravel()
-        gain = gains(waves.ravel(), chance, variance, np.zeros(len(at), int)).reshape(waves.shape)
+        gain = gains(waves.ravel(), chance, noise, np.zeros(len(at), int)).reshape(waves.shape)
         residual[at] = (known + rows @ (gain * waves) @ columns.T).ravel()
         left[at] *= (rows**2 @ gain**2 @ columns.T**2).ravel() + 1e-3
     return residual, left

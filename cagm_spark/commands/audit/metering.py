@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,8 @@ from cagm_spark.privacy.checks.draws import p_values
 from cagm_spark.privacy.checks.meter import Recorder, Replayer
 
 FURTHER_EPSILONS = 3.0, 48.0, 400.0  # between them, a small graph is asked all that a large one is
-AMPLE = 400.0  # at which the values of an edge attribute surely fall in different classes
+AMPLE = 400.0
+"""At this ε a joint table is measured, and an edge attribute's values fall in different classes."""
 RANDOM_NEIGHBOURS = 10  # of each kind
 SLACK = 1e-9  # the meter's own rounding, as a share of a charge
 
@@ -71,6 +72,8 @@ def fits(epsilon: float) -> list[tuple[Recorder, list[tuple[str, Any]]]]:
     graph, neighbours = sample.graph(), neighbours_of(sample, rng)
     cases = (epsilon, False), (epsilon, True), *((each, False) for each in FURTHER_EPSILONS)
     made = [(record(graph, *case), neighbours) for case in cases]
+    narrow = replace(sample, flags=1)
+    made.append((record(narrow.graph(), AMPLE), neighbours_of(narrow, rng)))
     for directed, budget in ((True, epsilon), (True, AMPLE), (False, AMPLE)):
         arcs = arc_specimen(rng, directed)
         made.append((record(arcs.graph(), budget), neighbours_of(arcs, rng)))

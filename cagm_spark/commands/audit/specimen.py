@@ -36,15 +36,17 @@ class Specimen:
     """Each vertex's club, age, income and flags."""
     pairs: tuple[tuple[int, int], ...]
     """Where an edge matters most."""
+    flags: int = FLAGS
+    """How many flags the graph has. A narrow table is asked other questions than a wide one."""
 
     def graph(self) -> MemoryGraph:
         club, age, income = self.rows[:, :3].T
         missing = 1 * np.isnan(age)
         bins = (age >= 30) + 2 * missing
         hot = np.eye(CLUBS + 1)[club.astype(int)], np.eye(3)[bins], np.eye(2)[missing]
-        vectors = pack(np.column_stack([*hot, self.rows[:, 3:]]) > 0)
-        edges = np.array(list(self.edges))
-        return in_memory(edges, vectors, SCHEMA, numbers={"age": age, "income": income})
+        vectors = pack(np.column_stack([*hot, self.rows[:, 3 : 3 + self.flags]]) > 0)
+        edges, schema = np.array(list(self.edges)), Schema(SCHEMA.columns[: 3 + self.flags])
+        return in_memory(edges, vectors, schema, numbers={"age": age, "income": income})
 
     def neighbours(self, rng: np.random.Generator, count: int) -> Iterator[tuple[str, Specimen]]:
         """Each with its relation to this graph: the worst cases, then `count` of each at random."""

@@ -11,13 +11,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from cagm_spark.confidential.fit import dependence, numbers
+from cagm_spark.confidential.fit import dependence, numbers, pairs
 from cagm_spark.confidential.fit.allocation import share
 from cagm_spark.confidential.fit.asking import Answers, ExactAnswers, measure
 from cagm_spark.confidential.fit.dependence import MANY_FLAGS, Table
 from cagm_spark.confidential.queries.attributes import (
     FLAG_UNIT,
-    PAIR_UNIT,
     AttributeCounts,
     AttributeTotals,
     HammingWeights,
@@ -113,6 +112,23 @@ def _clipping_error(totals: np.ndarray, kept: np.ndarray) -> np.ndarray:
     return (hamming.CLIPPING_BIAS * (1 - kept) * totals) ** 2
 
 
+def _totals_bound(table: Table, epsilon: Fraction) -> tuple[int, np.ndarray]:
+    """A few common flags hold most of the total, and of its bias."""
+    return table.most_ones(math.sqrt(table.flags), epsilon)
+
+
+def _totals_budget(table: Table, epsilon: Fraction) -> Fraction:
+    most = _totals_bound(table, epsilon * Fraction(TOTALS_ALLOCATION[1]))[0]
+    need = moved_bits(table.schema, most) / (PRECISION * table.n)
+    return share(epsilon, *TOTALS_ALLOCATION, need)
+
+
+def _totals(table: Table, answers: Answers, epsilon: Fraction) -> Estimate:
+    most, kept = _totals_bound(table, epsilon)
+    noisy, variance = measure(answers, AttributeTotals(table.schema, most), epsilon, FLAG_UNIT)
+    return Estimate(noisy / kept, variance / kept**2 + _clipping_error(noisy, kept))
+
+
 def _fit(
     schema: Schema, structure: Structure, answers: Answers, lent: Fraction = Fraction(0)
 ) -> tuple[Schema, Attributes]:
@@ -125,25 +141,25 @@ def _fit(
     for_weights = share(epsilon, *HAMMING_ALLOCATION, 8 / (PRECISION * n)) * int(flags.sum() > 2)
     table, weights_variance = _hamming_weights(schema, n, answers, for_weights)
 
-    common = math.sqrt(table.flags)  # a few common flags hold most of the total, and of its bias
-    most = table.most_ones(common, epsilon * Fraction(TOTALS_ALLOCATION[1]))[0]
-    for_totals = share(epsilon, *TOTALS_ALLOCATION, moved_bits(schema, most) / (PRECISION * n))
-    most, kept = table.most_ones(common, for_totals)
-    noisy, variance = measure(answers, AttributeTotals(schema, most), for_totals, FLAG_UNIT)
-    totals = Estimate(noisy / kept, variance / kept**2 + _clipping_error(noisy, kept))
+    for_totals = _totals_budget(table, epsilon)
     left = epsilon * ATTRIBUTE_ALLOCATION + lent - spent - for_densities - for_weights - for_totals
+    for_link = left * DEGREE_ALLOCATION[table.flags > MANY_FLAGS], edge_budget(epsilon, schema)
+    for_pairs = (left - for_link[0]) * PAIRS_ALLOCATION
+    if by_pair := pairs.joint_pairs(table, answers, for_totals + for_pairs):
+        totals, left = by_pair.totals, left - for_pairs
+    else:
+        totals = _totals(table, answers, for_totals)
 
     first = marginals.frequencies(schema, totals, n)
-    for_link = left * DEGREE_ALLOCATION[table.flags > MANY_FLAGS], edge_budget(epsilon, schema)
     by_degree = dependence.degree_query(table, of_degree, first, *for_link)
     if by_degree:
         moves = by_degree[0].sensitivity
         left -= moves.attribute / moves.scale(by_degree[1])
-    by_pair, for_pairs = dependence.choose_pairs(table, first, answers, left * PAIRS_ALLOCATION)
-    left -= left * PAIRS_ALLOCATION - (for_pairs if by_pair is None else 0)
-    if by_pair is not None:
-        pair_counts = measure(answers, by_pair, for_pairs, PAIR_UNIT)
-        totals = totals.joined(*marginals.table_margins(schema, by_pair.cells, *pair_counts))
+    if not by_pair:
+        by_pair, unspent = pairs.chosen_pairs(table, first, answers, left * PAIRS_ALLOCATION)
+        left -= left * PAIRS_ALLOCATION - unspent
+        if by_pair:
+            totals = totals.joined(by_pair.totals.values, by_pair.totals.variance)
     row, counts, kept = _community_counts(table, structure.community, answers, left)
     summed = counts.values.sum(0)
     variances = len(counts.values) * counts.variance + _clipping_error(summed, kept)
@@ -161,7 +177,7 @@ def _fit(
         shares[row],
         ones,
         None if ones is None else np.zeros(1, np.int64),
-        dependence.pair_marginals(table, by_pair, *pair_counts, overall) if by_pair else None,
+        by_pair and pairs.pair_marginals(table, by_pair, overall),
         by_degree and dependence.degree_link(table, of_degree, overall, answers, *by_degree),
         numbers.densities(schema, n * overall, answers, for_densities),
     )

@@ -10,7 +10,7 @@ import numpy as np
 from cagm_spark.confidential.queries.encoding import CHUNK, cells_of, vectors
 from cagm_spark.confidential.read.simplify import TiledGraph
 from cagm_spark.graph.chunks import chunks
-from cagm_spark.model.attributes import pairs_among, variables, weight_bins
+from cagm_spark.model.attributes import joint_axes, pairs_among, variables, weight_bins
 from cagm_spark.model.cosine import count_ones, flag_bits
 from cagm_spark.model.schema import Schema, pack, unpack
 from cagm_spark.privacy.query import CountQuery, ScoreQuery, Sensitivity
@@ -212,6 +212,23 @@ class BitPairCounts(CountQuery):
             each = AttributeTotals(self.schema, self.schema.width)(graph) // FLAG_UNIT * PAIR_UNIT
             sums = np.where(flags, each[cells].sum(axis=1) - 2 * sums, sums)
         return sums[np.argsort(order)]
+
+
+@dataclass(frozen=True, eq=False)
+class JointCounts(CountQuery):
+    """The vertices with each combination of values, in a flat table over the `joint_axes`."""
+
+    schema: Schema
+    name = "joint table of attributes"
+    sensitivity = Sensitivity(edge=0, attribute=2)
+
+    def __call__(self, graph: TiledGraph) -> np.ndarray:
+        packed, (sizes, value) = vectors(graph, self.schema), joint_axes(self.schema)
+        step = value * (math.prod(sizes) // np.cumprod(sizes))[variables(self.schema)]
+        counts = np.zeros(math.prod(sizes), np.int64)
+        for first in range(0, len(packed), CHUNK):
+            np.add.at(counts, unpack(packed[first : first + CHUNK], len(step)) @ step, 1)
+        return counts
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cagm_spark.confidential.fit import dependence
+from cagm_spark.confidential.fit import pairs
 from cagm_spark.confidential.fit.attributes import ATTRIBUTE_ALLOCATION, EDGE_ALLOCATION
 from cagm_spark.model.schema import Column, unpack
 from cagm_spark.sample.attributes import sample_attributes
@@ -48,6 +48,26 @@ def test_a_few_related_flags_are_found_among_many(density, count):
     assert np.abs(found[1, 2:]).max() < 0.15
 
 
+def test_a_narrow_table_is_measured_whole_and_its_pairs_are_the_nearer_for_it(monkeypatch):
+    rng, n = np.random.default_rng(4), 8000
+    table = {Column(f"c{i}", "category", (0, 1, 2)): rng.integers(3, size=n) for i in range(3)}
+    first = next(iter(table.values()))
+    graph = graph_of(table | flags(rng.random((n, 2)) < 0.2 + 0.3 * first[:, None]))
+    real = unpack(graph.source.attributes, 11) * 1.0
+
+    def asked_and_error():
+        fits = [fitted(graph, 2) for _ in range(8)]
+        cells = fits[0][0].attributes.pairs.cells
+        errors = [m.attributes.pairs.counts - (real.T @ real)[tuple(cells.T)] for m, _ in fits]
+        return {each.name for each in fits[0][1].accountant.charges}, np.std(errors)
+
+    asked, error = asked_and_error()
+    assert "joint table of attributes" in asked and "attribute totals" not in asked
+    monkeypatch.setattr(pairs, "MOST_JOINT_CELLS", 0)
+    asked, alone = asked_and_error()
+    assert "pairs of attributes" in asked and error < 0.6 * alone
+
+
 def test_hamming_weights_with_two_peaks_are_kept():
     rng = np.random.default_rng(2)
     bits = (rng.random((3000, 30)) < 0.5) & (rng.random((3000, 1)) < 0.3)
@@ -57,7 +77,7 @@ def test_hamming_weights_with_two_peaks_are_kept():
 
 
 def test_five_hundred_columns_of_a_thousand_bits(monkeypatch):
-    monkeypatch.setattr(dependence, "MOST_TABLES", 8)
+    monkeypatch.setattr(pairs, "MOST_TABLES", 8)
     rng, n = np.random.default_rng(3), 600
     table = {Column(f"c{i}", "category", (0, 1, 2)): rng.integers(3, size=n) for i in range(262)}
     table |= flags(rng.random((n, 238)) < 0.01)

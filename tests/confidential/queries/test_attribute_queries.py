@@ -11,6 +11,7 @@ from cagm_spark.confidential.queries import attributes as queries
 from cagm_spark.confidential.queries.attributes import FLAG_UNIT, PAIR_UNIT
 from cagm_spark.confidential.queries.encoding import vectors
 from cagm_spark.model.schema import Column, Schema, unpack
+from cagm_spark.postprocess.marginals import joint_margins
 from tests import reference
 from tests.vertex_tables import encoded, graph_of
 
@@ -62,6 +63,25 @@ def test_the_bound_on_pairs_of_flags_holds_between_any_two_vectors(most):
     answers = np.array([query(graph_of(table)) for table in tables])
     moved = np.abs(answers[:, None] - answers).sum(2).max()
     assert query.sensitivity.attribute / 2 <= moved <= query.sensitivity.attribute
+
+
+def test_the_joint_table_and_its_margins():
+    pet, age = RNG.integers(3, size=N), TABLE[AGE]
+    tall, rich = RNG.random((2, N)) < 0.4
+    table = {Column("tall"): tall, AGE: age, Column("rich"): rich, SCHEMA.columns[2]: pet}
+    graph, schema, expected = graph_of(table), Schema(tuple(table)), np.zeros((2, 3, 2, 3), int)
+    for row in zip(1 * tall, encoded(AGE, age).argmax(1), 1 * rich, pet, strict=True):
+        expected[row] += 1
+    assert queries.JointCounts(schema)(graph).tolist() == expected.ravel().tolist()
+
+    cells = np.array([[0, 1], [0, 4], [3, 7], [4, 5]])
+    pairs, totals = joint_margins(schema, cells, expected.ravel(), 2.0, N)
+    assert pairs.values == pytest.approx(queries.BitPairCounts(schema, cells, 1)(graph) / PAIR_UNIT)
+    assert totals.values == pytest.approx(unpack(graph.source.attributes, 8).sum(0))
+    # The margins are linear, so a unit of noise in each cell in turn gives their variance.
+    moved = [joint_margins(schema, cells, unit, 2.0, 0) for unit in np.eye(expected.size)]
+    for k, estimate in enumerate((pairs, totals)):
+        assert estimate.variance == pytest.approx(2 * sum(each[k].values ** 2 for each in moved))
 
 
 def test_a_repeated_cell_has_no_sensitivity():
