@@ -35,6 +35,8 @@ class Layout(NamedTuple):
     flag: np.ndarray
     prior: np.ndarray
     """(communities, bits): log-odds for a flag, and the log of the share otherwise."""
+    hub_tilt: np.ndarray
+    """(communities, bits): what is added to that for each unit of `Rows.hub`."""
     starts: np.ndarray
     partner: np.ndarray
     cell: np.ndarray
@@ -52,6 +54,8 @@ class Rows(NamedTuple):
     score: np.ndarray
     lean: np.ndarray
     """What the vertex adds to the sums by degree, and how strongly their gaps pull on it."""
+    hub: np.ndarray
+    """How far the degree passes the least of a hub, in multiples of that; 0 if it does not."""
 
 
 @helper
@@ -121,6 +125,7 @@ def sweep(
         for bit in range(len(on)):
             pull[0, bit] += (
                 layout.prior[c, bit]
+                + layout.hub_tilt[c, bit] * rows.hub[v]
                 + (gap.community[c, bit] - 0.5) * stiff.community[c, bit]
                 + (gap.total[bit] - 0.5) * stiff.total[bit]
             )

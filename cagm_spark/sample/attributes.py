@@ -21,7 +21,7 @@ from cagm_spark.model.model import Attributes, Model, Structure
 from cagm_spark.model.schema import Schema
 from cagm_spark.runtime.spark.blocks import Block
 from cagm_spark.sample.annealing import Layout, Rows, Sums, sweep
-from cagm_spark.sample.hubs import sharpened_shares
+from cagm_spark.sample.hubs import hub_degree, hub_tilt
 from cagm_spark.sample.primitives import new_state
 
 SWEEPS = 24
@@ -41,6 +41,8 @@ class Table(NamedTuple):
     schema: Schema
     attributes: Attributes
     size: int
+    hub_degree: float
+    hub_tilt: np.ndarray | None
 
 
 def _layout(table: Table) -> Layout:
@@ -56,6 +58,7 @@ def _layout(table: Table) -> Layout:
         first,
         flag.astype(np.uint8),
         prior,
+        np.zeros_like(prior) if table.hub_tilt is None else table.hub_tilt,
         np.searchsorted(bit[order], np.arange(width + 1)),
         partner[order].astype(np.int32),
         (order % max(len(cells), 1)).astype(np.int32),
@@ -84,6 +87,7 @@ def _rows(table: Table, vertices: Block) -> Rows:
         np.searchsorted(floors[1:], degree, "right").astype(np.int32),
         score,
         lean,
+        np.maximum(degree / table.hub_degree - 1, 0).astype(np.float32),
     )
 
 
@@ -164,10 +168,11 @@ class Draft:
 
 def draft_attributes(model: Model, rng: np.random.Generator) -> Draft:
     n, width, s = len(model.ids), model.schema.width, model.structure
-    a = replace(model.attributes, shares=sharpened_shares(model))
+    a = model.attributes
     if a.block_shares is not None and s.block is not None:  # then each block stands as a community
         s, a = replace(s, community=s.block), replace(a, shares=a.block_shares, block_shares=None)
-    table, out = Table(model.schema, a, n), np.zeros((n, model.schema.words), np.uint64)
+    table = Table(model.schema, a, n, hub_degree(model), hub_tilt(model))
+    out = np.zeros((n, model.schema.words), np.uint64)
     size = int(np.clip(PILOT_BITS // max(width, 1), *PILOT_ROWS))
     draft = Draft(s, out, partial(_redrawn, table, size), [])
     if not (n and width):

@@ -1,7 +1,7 @@
-"""Hubs take no part in mixing by attribute. The communities make up for that.
+"""The attributes of hubs, which a noisy model does not know, from those of their neighbours.
 
-A noisy model barely counts a hub's edges, and does not know its attributes. Sorting a good part of
-the graph by those would make up links between columns that are not there.
+A hub that was given them by chance would then have its many neighbours sorted to suit them. That
+would make up links between columns.
 """
 
 from __future__ import annotations
@@ -13,13 +13,11 @@ import scipy.sparse
 
 from cagm_spark.graph.chunks import sums_by
 from cagm_spark.model.attributes import variables
+from cagm_spark.model.cosine import flag_bits
 from cagm_spark.model.model import Model, Structure
-from cagm_spark.model.shares import raked
 
 HUB_MEANS, HUB_REACH = 5, 1 / 64  # a hub has so many times the mean degree, and this share of all
-MOST_CONTRAST = 2.0  # on Twitch, more no longer brought the real communities' frequencies closer
-AT_HUBS = 0.2, 0.5  # shares of the edges: fewer are not worth making up for, and more are in full
-RAKING_STEPS = 400  # shares that are nearly 0 or 1 settle slowly
+RAREST = 0.02  # a tilt leaves a value, or its absence, this much of its overall share
 
 
 def hub_degree(model: Model) -> float:
@@ -30,42 +28,36 @@ def hub_degree(model: Model) -> float:
     return max(HUB_MEANS * 2 * model.structure.edge_count / n, HUB_REACH * n)
 
 
-def _by_chance(s: Structure, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each bit's covariance across an edge if only communities counted, and its variance."""
+def _neighbours(s: Structure, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each community's share of the edges' ends, and each bit's share among its neighbours."""
     size = len(shares)
     between = scipy.sparse.coo_array((s.pairs[:, 2], tuple(s.pairs.T[:2])), shape=(size, size))
     inside = sums_by(s.community, s.intra, size)
     ends = (between + between.T + scipy.sparse.diags_array(inside)).tocsr()
-    ends /= max(ends.sum(), 1)
-    mean = ends.sum(0) @ shares
-    return ((shares - mean) * (ends @ (shares - mean))).sum(0), mean * (1 - mean)
+    volume = ends.sum(1)
+    return volume / max(volume.sum(), 1), ends @ shares / np.maximum(volume, 1)[:, None]
 
 
-def sharpened_shares(model: Model) -> np.ndarray:
-    """The communities' shares, set further apart in the variables that make friends.
+def hub_tilt(model: Model) -> np.ndarray | None:
+    """(communities, bits): a shift of the log-odds, at twice the `hub_degree`. None without hubs.
 
-    A hub's edges have only the assortativity that communities give them, and misplaced vertices
-    have blurred the measured shares. Scaling their contrast by k scales that assortativity by about
-    k². It goes toward the measured one, and the further the more edges are at hubs.
+    A hub is likelier to have what is common among its community's neighbours, by as much as would
+    give its edges the measured assortativity. Where the communities give that already, it is not.
     """
     s, shares, c = model.structure, model.attributes.shares, model.correlation
     if not c or c.assortativity is None or c.assortativity_error is None:
-        return shares
-    ends = s.degree_counts * np.arange(len(s.degree_counts))
-    elsewhere = 1 - ends[np.arange(len(ends)) > hub_degree(model)].sum() / max(ends.sum(), 1)
-    pull = np.interp(1 - elsewhere**2, AT_HUBS, (0, 1))
-    if not pull:
-        return shares
-    variable, known = variables(model.schema), c.assortativity_error < 1
-    covariance, variance = _by_chance(s, shares)
-    chance = np.bincount(variable, known * covariance)
-    measured = np.bincount(variable, known * variance * c.assortativity)
-    lacking = (measured - chance) / np.where(chance > 0, chance, np.inf)
-    power = np.sqrt(1 + pull * lacking.clip(0, MOST_CONTRAST**2 - 1))[variable]
-    sizes = sums_by(s.community, size=len(shares))
-    overall = (sizes @ shares / sizes.sum()).clip(0, 1)
-    held, unset = (
-        whole * (part / np.maximum(whole, 1e-12)) ** power
-        for part, whole in ((shares, overall), (1 - shares, 1 - overall))
-    )
-    return raked(model.schema, held, unset, sizes, overall, RAKING_STEPS)
+        return None
+    if len(s.degree_counts) - 1 <= hub_degree(model):
+        return None
+    volume, around = _neighbours(s, shares)
+    variable, known, mean = variables(model.schema), c.assortativity_error < 1, volume @ shares
+    lacking = c.assortativity * mean * (1 - mean) - volume @ ((shares - mean) * (around - mean))
+    spread = np.bincount(variable, known * (volume @ (around - mean) ** 2))
+    slope = np.bincount(variable, known * lacking).clip(0) / np.maximum(spread, 1e-12)
+
+    def log_odds(share: np.ndarray) -> np.ndarray:
+        share = share.clip(RAREST * mean, 1 - RAREST * (1 - mean))
+        return np.log(share + 1e-12) - np.log(1 + 1e-12 - share * flag_bits(model.schema))
+
+    tilt = log_odds(shares + slope[variable] * (around - mean)) - log_odds(shares)
+    return tilt.astype(np.float32)

@@ -20,11 +20,14 @@ from cagm_spark.runtime.bits import popcount
 from cagm_spark.runtime.jit import AHEAD, helper, lean_kernel, prefetch
 from cagm_spark.sample.hubs import hub_degree
 from cagm_spark.sample.primitives import truth, unsigned, wide
+from cagm_spark.sample.triangle_plan import DEGREE_CLASSES, degree_class
 
 TOLERANCE = 0.004  # the error in a correlation that is near enough
 COSINE_TOLERANCE = 0.01  # the same for the histograms, as a Hellinger distance
 MOST_COST = np.array([64, 4])  # in squared tolerances, for each degree feature
 WORTHLESS = 0.1  # the share of a standard error that is not worth pursuing
+DRIFT_TOLERANCE = 0.03  # a shift of every vertex's neighbours, in deviations of the log-degree
+LOG_DEGREE, CLASS, STEERED = range(DEGREE_FEATURES + 1, DEGREE_FEATURES + 4)  # in `Tallies.vertex`
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class MixingTargets:
     chance: np.ndarray | None = None
     """The correlations that the block model alone gives the whole graph. Only a part needs them."""
     hub_degree: float = math.inf
-    """The edges of a larger vertex take no part in mixing by attribute."""
+    """The edges of a larger vertex count in the cosine histograms, but are not moved for them."""
     trades_in_blocks: bool = False
     """Whether attributes must stay in their blocks, and not only in their communities."""
 
@@ -73,8 +76,9 @@ def _listed(degrees: np.ndarray | None, absent: float, rest: list[Any]) -> np.nd
 class Tallies(NamedTuple):
     vector: np.ndarray
     vertex: np.ndarray
-    """A row for each vertex: its two weights, for the histograms and for the bits, then its
-    standardised degree features. An edge counts the lesser weight of its ends."""
+    """A row for each vertex: its two weights, for the histograms and for the bits, its
+    standardised degree features, its degree class, and 1 unless it is a hub. An edge counts the
+    lesser weight of its ends."""
     community: np.ndarray
     row: np.ndarray
     """Where each community's histogram starts in `gap`, and last that of the edges between them."""
@@ -87,6 +91,8 @@ class Tallies(NamedTuple):
     gap: np.ndarray
     """Target less count: degree features, bits, scores, histograms, and that of all the edges."""
     cost: np.ndarray
+    drift: np.ndarray
+    """By degree class: how far moves have shifted its neighbours' log-degree, and the cost."""
 
 
 @helper
@@ -97,6 +103,16 @@ def _count(t: Tallies, place: int, amount: float, commit: bool) -> float:
         slope += amount
         t.gap[at] -= amount
     return t.cost[at] * amount * slope
+
+
+@helper
+def _drift(t: Tallies, u: int, amount: float, commit: bool) -> float:
+    at = unsigned(int(t.vertex[u, CLASS]))
+    slope = 2 * t.drift[at, 0]
+    if commit:
+        slope += amount
+        t.drift[at, 0] += amount
+    return t.drift[at, 1] * amount * slope
 
 
 @helper
@@ -141,14 +157,17 @@ def tally(t: Tallies, first: int, second: int, sign: float, commit: bool) -> flo
     change, u, v = 0.0, unsigned(first), unsigned(second)
     for k in range(DEGREE_FEATURES):
         change += _count(t, wide(k), sign * t.vertex[u, k + 2] * t.vertex[v, k + 2], commit)
-    if len(t.row) == 0 or _weight(t, u, v, wide(0)) == 0:
+    change += _drift(t, u, sign * t.vertex[v, LOG_DEGREE], commit)
+    change += _drift(t, v, sign * t.vertex[u, LOG_DEGREE], commit)
+    if len(t.row) == 0:
         return change
     ones_u, ones_v, shared = _shared(t, u, v)
     column = int(10 * shared / math.sqrt(ones_u * ones_v + 1e-12) + 1e-9)
     row = t.row[unsigned(t.community[u] if t.community[u] == t.community[v] else len(t.row) - 1)]
-    change += _count(t, row + column, sign * _weight(t, u, v, wide(0)), commit)
-    # Here every edge counts in full, or the edges that fit no bin would be left to the hubs.
-    change += _count(t, len(t.gap) - COSINE_BINS + column, sign, commit)
+    steered = _weight(t, u, v, wide(STEERED))
+    change += steered * _count(t, row + column, sign * _weight(t, u, v, wide(0)), commit)
+    # Here edges count in full, or those that fit no bin would be left to the large vertices.
+    change += _count(t, len(t.gap) - COSINE_BINS + column, sign * steered, commit)
     weight = sign * _weight(t, u, v, wide(1))
     for k in range(len(t.pairs)):
         i, j = t.pairs[k, 0], t.pairs[k, 1]
@@ -201,12 +220,13 @@ class Mixing:
         c, self.targets, self.wanted = targets.correlation, targets, targets.values
         each = np.arange(degree.max(initial=0) + 1)
         self.features = degree_features(each, targets.shape.degree_bound).T.take(degree, 1)
-        vertex, worth = np.ones((len(degree), 2 + DEGREE_FEATURES), np.float32), np.zeros(0)
+        vertex, worth = np.ones((len(degree), STEERED + 1), np.float32), np.zeros(0)
+        vertex[:, CLASS] = degree_class(each)[degree]
         if c and c.degree_cap:
             vertex[:, 0] = c.degree_cap / np.maximum(degree, c.degree_cap)
         if c and c.mixing_cap:
             vertex[:, 1] = c.mixing_cap / (c.mixing_cap + degree.astype(float))
-        vertex[degree > targets.hub_degree, :2] = 0
+        vertex[:, STEERED] = degree <= targets.hub_degree
         if c and c.assortativity is not None:
             bound = c.hamming_bound or len(c.assortativity)
             worth = bound / np.maximum(np.arange(len(c.assortativity) + 1), bound)
@@ -225,6 +245,7 @@ class Mixing:
             np.ascontiguousarray(pairs, np.int64),
             np.zeros(size),
             np.zeros(size),
+            np.zeros((DEGREE_CLASSES, 2)),
         )
 
     @property
@@ -275,6 +296,18 @@ class Mixing:
             ratio = (1 - self.targets.values) / np.maximum(1 - self.targets.chance, 1e-3)
             self.wanted = np.clip(1 - ratio * (1 - self.correlations(random_edges)), -1, 1)
 
+    def _hold_neighbours(self, edges: np.ndarray) -> None:
+        """Charge for each class's shift from here on, as a mean square over the vertices.
+
+        Small vertices are the cheapest to move, and lie furthest out in the logarithm. Left free,
+        they would make up for any error in the assortativities, all joined to hubs or none.
+        """
+        t, of = self.tallies, self.tallies.vertex[:, CLASS].astype(np.uint8)
+        ends = np.bincount(edges.ravel(), minlength=len(of))
+        members, stubs = (np.bincount(of, x, DEGREE_CLASSES) for x in (ends > 0, ends))
+        cost = members / max(members.sum(), 1) / (DRIFT_TOLERANCE * np.maximum(stubs, 1)) ** 2
+        t.drift[:, 0], t.drift[:, 1] = 0, cost * t.cost[:DEGREE_FEATURES].any()
+
     def aim(self, edges: np.ndarray) -> None:
         """Count `edges`, and set the gaps and their costs."""
         t, (unrelated, scale), size = self.tallies, self._moments(edges), len(self.wanted)
@@ -285,6 +318,7 @@ class Mixing:
         weight = np.hstack([np.ones(DEGREE_FEATURES), *(2 * x / (x.sum() + 1e-9) for x in parts)])
         near = np.maximum(scale * np.hypot(TOLERANCE, WORTHLESS * np.minimum(errors, 1)), 1)
         t.cost[:size] = weight * (errors < 1) / near**2
+        self._hold_neighbours(edges)
         if self.targets.correlation:
             gap = t.gap[size:].reshape(-1, COSINE_BINS)
             target = self.targets.correlation.histograms * -gap[:-1].sum(1, keepdims=True)

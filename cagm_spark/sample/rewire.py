@@ -81,7 +81,7 @@ class Rewiring:
         del keys, u, v
         size = (POOLS_PER_DOUBLING * np.log2(np.maximum(degree, 1))).astype(np.int64)
         home = block if mixing.targets.trades_in_blocks else community
-        pool = home.astype(np.int64) << 9 | size << 1 | (degree > mixing.targets.hub_degree)
+        pool = home.astype(np.int64) << 8 | size
         self.listed = np.argsort(pool, kind="stable")
         self.pools = _ranges(pool[self.listed], pool[self.listed])
         self.degree, self.mixing, self.rng, self.state = degree, mixing, rng, new_state(rng)

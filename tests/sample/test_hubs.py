@@ -1,4 +1,4 @@
-"""Communities make up for the mixing that hubs take no part in. igraph measures it."""
+"""A noisy model's hubs get their attributes from their neighbours. igraph measures the mixing."""
 
 from dataclasses import replace
 
@@ -6,8 +6,10 @@ import igraph
 import numpy as np
 import pytest
 
-from cagm_spark.model.schema import Column, Schema, unpack
-from cagm_spark.sample import hubs
+from cagm_spark.model.schema import Column, Schema, pack, unpack
+from cagm_spark.sample import attributes, hubs, swaps
+from cagm_spark.sample.mixing import Mixing, MixingTargets
+from cagm_spark.sample.rewire import Rewiring
 from tests import reference as ref
 from tests.sample import local
 
@@ -30,9 +32,9 @@ def case():
     a, bits = 1 * (a | a.T), np.c_[np.eye(3, dtype=bool)[rng.integers(3, size=N)], flags]
     exact = local.exact_model(a, bits, SCHEMA, COMMUNITY)
     structure = replace(exact.structure, block=None)
-    attributes = replace(exact.attributes, block_shares=None)
+    table = replace(exact.attributes, block_shares=None)
     correlation = replace(exact.correlation, mixing_cap=1000, by_score=None)
-    noisy = replace(exact, structure=structure, attributes=attributes, correlation=correlation)
+    noisy = replace(exact, structure=structure, attributes=table, correlation=correlation)
     return a, bits, exact, noisy
 
 
@@ -40,30 +42,51 @@ def assortativity(edges, bits):
     return [igraph.Graph(N, edges).assortativity_nominal(bits[:, k].tolist()) for k in (3, 4)]
 
 
-def test_only_what_makes_friends_is_sharpened_and_the_totals_stay(case):
+def test_hubs_lean_toward_their_neighbours_only_in_what_makes_friends(case):
     *_, exact, noisy = case
-    assert hubs.sharpened_shares(exact) is exact.attributes.shares
-    old, new = noisy.attributes.shares[1:], hubs.sharpened_shares(noisy)[1:]
-    assert new.mean(0) == pytest.approx(old.mean(0), abs=1e-4)
-    assert new[:, :3].sum(1) == pytest.approx(1)
-    contrast = new.std(0) / old.std(0)
-    assert 1.5 < contrast[3] <= hubs.MOST_CONTRAST and contrast[4] < 1.1
+    assert hubs.hub_tilt(exact) is None
+    tilt = hubs.hub_tilt(noisy)[1:]
+    assert np.sign(tilt[:, 3]).tolist() == [-1, -1, 1, 1]
+    assert np.abs(tilt[:, 4]).max() < np.abs(tilt[:, 3]).max() / 8
 
 
-def test_a_few_hubs_are_not_made_up_for(case, monkeypatch):
-    a, *_, noisy = case
-    monkeypatch.setattr(hubs, "hub_degree", lambda _: np.sort(a.sum(1))[-10])
-    assert hubs.sharpened_shares(noisy) is noisy.attributes.shares
-
-
-def test_a_sample_comes_nearer_to_the_real_assortativity(case, monkeypatch):
+def test_the_tilt_sorts_the_hubs_and_keeps_each_communitys_counts(case, monkeypatch):
     a, bits, _, noisy = case
+    hub = a.sum(1) > hubs.hub_degree(noisy)
 
-    def missed():
-        made = (local.sample(noisy, seed) for seed in range(3))
-        found = np.mean([assortativity(edges, unpack(x, 5)) for edges, x in made], 0)
-        return np.abs(found - assortativity(ref.edge_list(a), bits))
+    def typical_hubs():
+        made = unpack(attributes.sample_attributes(noisy, np.random.default_rng(0)), 5)
+        for column in range(5):
+            counts = (np.bincount(COMMUNITY, x[:, column]) for x in (made, bits))
+            assert next(counts) == pytest.approx(next(counts), abs=2)
+        return np.mean(made[hub, 3] == (COMMUNITY[hub] > 2))
 
-    sharp = missed()
-    monkeypatch.setattr(hubs, "MOST_CONTRAST", 1)
-    assert sharp[0] < missed()[0] / 2 and sharp[1] < 0.04
+    tilted = typical_hubs()
+    monkeypatch.setattr(attributes, "hub_tilt", lambda _: None)
+    assert hub.sum() > 90 and tilted > 0.85 and typical_hubs() < 0.75
+
+
+def test_a_hubs_edge_counts_in_the_histograms_but_is_not_moved_for_them(case):
+    a, bits, exact, noisy = case
+    edges, degree = ref.edge_list(a), a.sum(1)
+    spokes = edges[(degree[edges[:, 0]] > hubs.hub_degree(noisy)) & (edges[:, 1] >= 100)]
+
+    def moved(model):
+        mixing = Mixing(MixingTargets.of(model), 0 * COMMUNITY + 1, degree, pack(bits))
+        graph = Rewiring(
+            spokes, 1 * (np.arange(N) >= 100), degree, mixing, np.random.default_rng(0)
+        )
+        t, size = mixing.tallies, len(mixing.wanted)
+        t.cost[:size], t.drift[:] = 0, 0
+        assert t.gap[size:].any()
+        graph.make(swaps.MIX, 1e6)
+        return not np.array_equal(ref.matrix(N, graph.edges()), ref.matrix(N, spokes))
+
+    assert moved(exact) and not moved(noisy)
+
+
+def test_a_sample_has_the_real_assortativity(case):
+    a, bits, _, noisy = case
+    edges, x = local.sample(noisy)
+    real = assortativity(ref.edge_list(a), bits)
+    assert assortativity(edges, unpack(x, 5)) == pytest.approx(real, abs=0.02)

@@ -12,8 +12,6 @@ from cagm_spark.config.options import FitOptions
 from cagm_spark.errors import CagmError
 from cagm_spark.model.format import from_files, to_files
 from cagm_spark.model.schema import Column, Schema, pack, unpack
-from cagm_spark.model.shape import DEGREE_FEATURES
-from cagm_spark.sample.mixing import Mixing, MixingTargets
 from tests.sample import local
 
 N, BINS = 3000, 10
@@ -72,14 +70,3 @@ def test_a_score_that_kernels_would_read_out_of_bounds_is_refused(office):
     files = to_files(replace(model, correlation=replace(model.correlation, by_score=wrong)))
     with pytest.raises(CagmError, match="a pair of scores out of range"):
         from_files(files.__getitem__, "here")
-
-
-def test_a_noisy_model_leaves_a_hubs_edges_out_of_the_mixing(office):
-    spokes = np.c_[np.zeros(N - 1, int), np.arange(1, N)]
-    edges, x = np.unique(np.r_[office[0], spokes], axis=0), pack(office[1])
-    graph = in_memory(edges, x, SCHEMA, numbers={"age": office[1].argmax(1) + 0.5})
-    for epsilon, counted in ((None, True), (400, False)):
-        model = fit_model(graph, FitOptions(epsilon), np.ones(N, int))
-        mixed = Mixing(MixingTargets.of(model), model.structure.community, graph.degrees, x)
-        mixed.correlations(spokes)
-        assert mixed.tallies.gap[DEGREE_FEATURES:].any() == counted
