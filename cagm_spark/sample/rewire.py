@@ -178,6 +178,8 @@ class Rewiring:
         loose = self.rng.permutation(loose[np.unique(component[loose], return_index=True)[1]])
         loose = loose[np.argsort(sizes[component[loose]], kind="stable")[spare:]]
         tallies, in_main = self.mixing.tallies, held[component]
+        # The shift in their neighbours is meant, so later moves are not to take it back.
+        tallies = tallies._replace(drift=tallies.drift.copy())
         return swaps.attach(self.net, tallies, self.gap, loose, in_main, self.sums, self.state)
 
     def finish(self, work: float, refinement: float, spare: int, moves: Sequence[int]) -> None:
