@@ -168,10 +168,11 @@ class Draft:
 
 def draft_attributes(model: Model, rng: np.random.Generator) -> Draft:
     n, width, s = len(model.ids), model.schema.width, model.structure
-    a = model.attributes
+    a, tilt = model.attributes, hub_tilt(model)
     if a.block_shares is not None and s.block is not None:  # then each block stands as a community
         s, a = replace(s, community=s.block), replace(a, shares=a.block_shares, block_shares=None)
-    table = Table(model.schema, a, n, hub_degree(model), hub_tilt(model))
+        tilt = None
+    table = Table(model.schema, a, n, hub_degree(model), tilt)
     out = np.zeros((n, model.schema.words), np.uint64)
     size = int(np.clip(PILOT_BITS // max(width, 1), *PILOT_ROWS))
     draft = Draft(s, out, partial(_redrawn, table, size), [])

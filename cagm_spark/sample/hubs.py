@@ -17,7 +17,7 @@ from cagm_spark.model.cosine import flag_bits
 from cagm_spark.model.model import Model, Structure
 
 HUB_MEANS, HUB_REACH = 5, 1 / 64  # a hub has so many times the mean degree, and this share of all
-RAREST = 0.02  # a tilt leaves a value, or its absence, this much of its overall share
+RAREST = 0.02  # the least share to tilt a value or its absence to, as a part of its overall one
 
 
 def hub_degree(model: Model) -> float:
@@ -42,7 +42,8 @@ def hub_tilt(model: Model) -> np.ndarray | None:
     """(communities, bits): a shift of the log-odds, at twice the `hub_degree`. None without hubs.
 
     A hub is likelier to have what is common among its community's neighbours, by as much as would
-    give its edges the measured assortativity. Where the communities give that already, it is not.
+    give its edges the measured assortativity, less one standard error. Where the communities give
+    that already, or differ by far less than chance would make them, it is not.
     """
     s, shares, c = model.structure, model.attributes.shares, model.correlation
     if not c or c.assortativity is None or c.assortativity_error is None:
@@ -51,8 +52,10 @@ def hub_tilt(model: Model) -> np.ndarray | None:
         return None
     volume, around = _neighbours(s, shares)
     variable, known, mean = variables(model.schema), c.assortativity_error < 1, volume @ shares
-    lacking = c.assortativity * mean * (1 - mean) - volume @ ((shares - mean) * (around - mean))
-    spread = np.bincount(variable, known * (volume @ (around - mean) ** 2))
+    variance, explained = mean * (1 - mean), volume @ ((shares - mean) * (around - mean))
+    lacking = (c.assortativity - c.assortativity_error) * variance - explained
+    by_chance = variance * (volume @ (1 / np.maximum(sums_by(s.community, size=len(shares)), 1)))
+    spread = np.bincount(variable, known * (volume @ (around - mean) ** 2 + by_chance))
     slope = np.bincount(variable, known * lacking).clip(0) / np.maximum(spread, 1e-12)
 
     def log_odds(share: np.ndarray) -> np.ndarray:

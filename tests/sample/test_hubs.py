@@ -50,9 +50,19 @@ def test_hubs_lean_toward_their_neighbours_only_in_what_makes_friends(case):
     assert np.abs(tilt[:, 4]).max() < np.abs(tilt[:, 3]).max() / 8
 
 
+def test_faint_evidence_tilts_nothing(case):
+    *_, noisy = case
+    unsure = replace(noisy.correlation, assortativity_error=np.full(5, 0.5))
+    assert not hubs.hub_tilt(replace(noisy, correlation=unsure)).any()
+    shares = noisy.attributes.shares
+    level = replace(noisy.attributes, shares=shares[1:].mean(0) + 1e-4 * (shares - shares[1]))
+    assert np.abs(hubs.hub_tilt(replace(noisy, attributes=level))[1:]).max() < 0.02
+
+
 def test_the_tilt_sorts_the_hubs_and_keeps_each_communitys_counts(case, monkeypatch):
     a, bits, _, noisy = case
-    hub = a.sum(1) > hubs.hub_degree(noisy)
+    monkeypatch.setattr(attributes, "hub_degree", lambda _: 15)  # so that the hubs are large
+    hub = np.arange(N) < 100
 
     def typical_hubs():
         made = unpack(attributes.sample_attributes(noisy, np.random.default_rng(0)), 5)
@@ -63,10 +73,10 @@ def test_the_tilt_sorts_the_hubs_and_keeps_each_communitys_counts(case, monkeypa
 
     tilted = typical_hubs()
     monkeypatch.setattr(attributes, "hub_tilt", lambda _: None)
-    assert hub.sum() > 90 and tilted > 0.85 and typical_hubs() < 0.75
+    assert tilted > 0.85 and typical_hubs() < 0.75
 
 
-def test_a_hubs_edge_counts_in_the_histograms_but_is_not_moved_for_them(case):
+def test_a_hubs_edge_counts_in_the_histograms_but_costs_nothing_there(case):
     a, bits, exact, noisy = case
     edges, degree = ref.edge_list(a), a.sum(1)
     spokes = edges[(degree[edges[:, 0]] > hubs.hub_degree(noisy)) & (edges[:, 1] >= 100)]

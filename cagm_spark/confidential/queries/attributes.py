@@ -227,7 +227,8 @@ class JointCounts(CountQuery):
         step = value * (math.prod(sizes) // np.cumprod(sizes))[variables(self.schema)]
         counts = np.zeros(math.prod(sizes), np.int64)
         for first in range(0, len(packed), CHUNK):
-            np.add.at(counts, unpack(packed[first : first + CHUNK], len(step)) @ step, 1)
+            bits = unpack(packed[first : first + CHUNK], len(step))
+            np.add.at(counts, np.einsum("vb,b->v", bits, step), 1)
         return counts
 
 
