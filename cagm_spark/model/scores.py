@@ -11,6 +11,7 @@ from cagm_spark.model.fields import require
 from cagm_spark.model.shape import check_correlations
 
 SCORE_UNIT = 127
+MOST_CROSSED = 6  # scores that may be paired with each other: every pair is counted at every move
 
 
 @dataclass(frozen=True, eq=False)

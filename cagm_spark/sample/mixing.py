@@ -19,6 +19,7 @@ from cagm_spark.model.shape import DEGREE_FEATURES, Shape, degree_features
 from cagm_spark.runtime.bits import popcount
 from cagm_spark.runtime.jit import AHEAD, helper, lean_kernel, prefetch
 from cagm_spark.sample.hubs import hub_degree
+from cagm_spark.sample.implied import implied_excess, with_implied_pairs
 from cagm_spark.sample.primitives import truth, unsigned, wide
 from cagm_spark.sample.triangle_plan import DEGREE_CLASSES, degree_class
 
@@ -39,15 +40,18 @@ class MixingTargets:
     chance: np.ndarray | None = None
     """The correlations that the block model alone gives the whole graph. Only a part needs them."""
     hub_degree: float = math.inf
-    """The edges of a larger vertex count in the cosine histograms, but are not moved for them."""
+    """The edges of a larger vertex count in the cosine histograms, but cost nothing there."""
     trades_in_blocks: bool = False
     """Whether attributes must stay in their blocks, and not only in their communities."""
+    implied: int = 0
+    """How many pairs of scores, the last ones, were not measured. `settled` infers them."""
 
     @classmethod
     def of(cls, model: Model) -> MixingTargets:
         by_block = model.attributes.block_shares is not None
         shape, limit = model.structure.shape, hub_degree(model)
-        return cls(shape, model.correlation, hub_degree=limit, trades_in_blocks=by_block)
+        correlation, implied = with_implied_pairs(model.correlation)
+        return cls(shape, correlation, hub_degree=limit, trades_in_blocks=by_block, implied=implied)
 
     @property
     def values(self) -> np.ndarray:
@@ -89,7 +93,7 @@ class Tallies(NamedTuple):
     pairs: np.ndarray
     """Rows of two scores, and the place of their product in `gap`."""
     gap: np.ndarray
-    """Target less count: degree features, bits, scores, histograms, and that of all the edges."""
+    """Target less count: degree features, bits, scores, histograms, and one without weights."""
     cost: np.ndarray
     drift: np.ndarray
     """By degree class: how far moves have shifted its neighbours' log-degree, and the cost."""
@@ -166,7 +170,7 @@ def tally(t: Tallies, first: int, second: int, sign: float, commit: bool) -> flo
     row = t.row[unsigned(t.community[u] if t.community[u] == t.community[v] else len(t.row) - 1)]
     steered = _weight(t, u, v, wide(STEERED))
     change += steered * _count(t, row + column, sign * _weight(t, u, v, wide(0)), commit)
-    # Here edges count in full, or those that fit no bin would be left to the large vertices.
+    # Here all but hubs' edges count in full, or those that fit no bin would go to large vertices.
     change += _count(t, len(t.gap) - COSINE_BINS + column, sign * steered, commit)
     weight = sign * _weight(t, u, v, wide(1))
     for k in range(len(t.pairs)):
@@ -250,7 +254,7 @@ class Mixing:
 
     @property
     def error(self) -> float:
-        """The squared distance from the targets, in tolerances."""
+        """The squared distance from the targets, in tolerances. Drift is a cost, and no target."""
         return float((self.tallies.cost * self.tallies.gap**2).sum())
 
     def temper(self) -> None:
@@ -273,7 +277,7 @@ class Mixing:
             np.zeros(len(self.wanted) - DEGREE_FEATURES - len(t.pairs)),
         )
         _take_stock(t, np.ascontiguousarray(edges, np.int32), strength, ends)
-        weight = max(strength.sum() / 2, 1e-9)
+        self.strength, weight = strength, max(strength.sum() / 2, 1e-9)
         self.shares = share = ends / (2 * weight)
         mean = strength @ t.score / (2 * weight)
         deviation = np.sqrt(np.maximum(strength @ t.score**2 / (2 * weight) - mean**2, 0))
@@ -322,7 +326,7 @@ class Mixing:
         if self.targets.correlation:
             gap = t.gap[size:].reshape(-1, COSINE_BINS)
             target = self.targets.correlation.histograms * -gap[:-1].sum(1, keepdims=True)
-            # All the edges together should move as the weighted ones do, bin by bin.
+            # The edges that count in full should move as the weighted ones do, bin by bin.
             whole = target.sum(0) * (1 - gap[-1]) / (1 - gap[:-1].sum(0))
             counted = -gap[-1].sum()
             target = np.vstack([target, whole * counted / max(whole.sum(), 1e-9)])
@@ -349,4 +353,8 @@ def settled(mixing: Mixing, random_edges: np.ndarray, in_parts: bool) -> MixingT
         if c.by_score:
             means, spreads = mixing.score_moments
             bits = np.r_[bits, np.clip((c.by_score.products - means) / (spreads + 1e-9), -1, 1)]
+        if last := mixing.targets.implied:
+            excess = bits - chance[DEGREE_FEATURES:]
+            excess = implied_excess(c, excess, mixing.tallies.score, mixing.strength)
+            bits[-last:] = np.clip(chance[-last:] + excess, -1, 1)
     return replace(mixing.targets, attributes=bits, chance=chance if in_parts else None)

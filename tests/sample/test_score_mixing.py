@@ -12,6 +12,7 @@ from cagm_spark.config.options import FitOptions
 from cagm_spark.errors import CagmError
 from cagm_spark.model.format import from_files, to_files
 from cagm_spark.model.schema import Column, Schema, pack, unpack
+from cagm_spark.sample.mixing import MixingTargets
 from tests.sample import local
 
 N, BINS = 3000, 10
@@ -43,6 +44,29 @@ def test_a_sample_of_a_saved_exact_model_keeps_both(office):
     real = mixing(*office[:2])
     assert real[0] > 0.8 and real[1] < -0.15
     assert mixing(edges, unpack(vectors, SCHEMA.width)) == pytest.approx(real, abs=0.06)
+
+
+def test_a_link_that_was_not_measured_follows_from_each_columns_own_mixing():
+    """Bosses are old, and age alone makes friends. So their friends are old as well."""
+    rng = np.random.default_rng(1)
+    age = rng.integers(BINS, size=N)
+    bits = np.c_[np.eye(BINS + 1, dtype=bool)[age], age + rng.normal(0, 2, N) > 6]
+    edges = np.unique(np.sort(rng.integers(N, size=(60_000, 2))), axis=0)
+    alike = np.prod(age[edges] / 4.5 - 1, axis=1)
+    edges = edges[(edges[:, 0] < edges[:, 1]) & (2 * rng.random(len(edges)) < 1 + 0.8 * alike)]
+    graph = in_memory(edges, pack(bits), SCHEMA, numbers={"age": age + 0.5})
+    model = fit_model(graph, FitOptions(None), np.ones(N, int))
+    by = model.correlation.by_score
+    assert by.pairs.tolist() == [[0, 0], [0, 1]]
+    assert MixingTargets.of(model).implied == 0
+
+    own = replace(by, pairs=by.pairs[:1], products=by.products[:1], errors=by.errors[:1])
+    model = replace(model, correlation=replace(model.correlation, by_score=own))
+    assert MixingTargets.of(model).implied == 1
+    made, vectors = local.sample(model)
+    real = mixing(edges, bits)
+    assert real[1] > 0.15
+    assert mixing(made, unpack(vectors, SCHEMA.width)) == pytest.approx(real, abs=0.02)
 
 
 @pytest.mark.parametrize(("epsilon", "pairs"), [(0.05, 0), (4, 1), (400, 2)])

@@ -12,10 +12,10 @@ from cagm_spark.confidential.queries.homophily import EDGE_UNIT
 from cagm_spark.confidential.queries.score_products import ScoreProducts
 from cagm_spark.model.cosine import flag_bits
 from cagm_spark.model.schema import Schema
-from cagm_spark.model.scores import SCORE_UNIT, ScoreMixing, Scores
+from cagm_spark.model.scores import MOST_CROSSED, SCORE_UNIT, ScoreMixing, Scores
 from cagm_spark.postprocess.degrees import laplace_variance
 
-MOST_NUMBERS, MOST_CROSSED = 16, 6  # variables; the sampler counts every pair at every move
+MOST_NUMBERS = 16  # the sampler counts each one's product at every move
 RANK_SLOPE = 1.5  # scores saturate in the outer sixths, which gives more signal for their bound
 OWN_SPREAD, CROSS_SPREAD = 0.1, 0.03  # the prior deviation of a mean product
 USEFUL_NOISE = 0.4  # as a share of that deviation
