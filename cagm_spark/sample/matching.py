@@ -12,10 +12,11 @@ from cagm_spark.graph.ordering import order_within
 from cagm_spark.runtime.jit import helper, lean_kernel, prefetch
 from cagm_spark.sample import edge_set
 from cagm_spark.sample.cliques import Planted
-from cagm_spark.sample.mixing import Mixing, Tallies, expect, tally_swap
+from cagm_spark.sample.mixing import Mixing
 from cagm_spark.sample.part import Part
 from cagm_spark.sample.primitives import below, new_state, truth, wide
 from cagm_spark.sample.quotas import classes
+from cagm_spark.sample.tallies import Tallies, expect, tally_swap
 
 RING_SPREAD = 0.003  # the deviation of a local stub from its vertex, in turns of the ring
 REPAIR_TRIES = 3000  # for one edge; all together get far fewer each

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from cagm_spark.runtime.jit import helper, lean_kernel
-from cagm_spark.sample.mixing import Tallies, tally, tally_swap
 from cagm_spark.sample.primitives import below, truth, wide
 from cagm_spark.sample.swap_graph import (
     CLUSTERING,
@@ -22,6 +21,7 @@ from cagm_spark.sample.swap_graph import (
     swap,
     triangle_change,
 )
+from cagm_spark.sample.tallies import Tallies, tally, tally_swap
 
 CLOSE_AT_VERTEX, CLOSE_AT_EDGE, OPEN_AT_VERTEX, OPEN_AT_EDGE, MIX, TRADE = range(6)
 """The moves. Starting at a uniform vertex favours small degrees, and so local clustering."""

@@ -60,7 +60,7 @@ def test_faint_evidence_tilts_nothing(case):
 
 
 def test_the_tilt_sorts_the_hubs_and_keeps_each_communitys_counts(case, monkeypatch):
-    a, bits, _, noisy = case
+    _, bits, _, noisy = case
     monkeypatch.setattr(attributes, "hub_degree", lambda _: 15)  # so that the hubs are large
     hub = np.arange(N) < 100
 
