@@ -29,8 +29,8 @@ class Estimate:
 
 def table_margins(
     schema: Schema, cells: np.ndarray, counts: np.ndarray, variance: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each bit's total, and its variance, from its tables with exclusive columns."""
+) -> Estimate:
+    """Each bit's total, from its tables with exclusive columns."""
     bit, other = np.r_[cells, cells[:, ::-1]].T
     variable = variables(schema)
     weight = ~flag_bits(schema)[other] / np.bincount(variable)[variable[other]]
@@ -38,7 +38,7 @@ def table_margins(
     sums = np.bincount(bit, weight * np.r_[counts, counts], schema.width)
     known = tables > 0
     tables[~known] = 1
-    return sums / tables, np.where(known, variance / tables, np.inf)
+    return Estimate(sums / tables, np.where(known, variance / tables, np.inf))
 
 
 def joint_margins(

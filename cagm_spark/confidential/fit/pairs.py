@@ -108,7 +108,7 @@ def chosen_pairs(
     if query is None:
         return None, epsilon
     counts, variance = measure(answers, query, epsilon, PAIR_UNIT)
-    totals = Estimate(*marginals.table_margins(table.schema, query.cells, counts, variance))
+    totals = marginals.table_margins(table.schema, query.cells, counts, variance)
     return Pairs(query, Estimate(counts, np.full(len(counts), variance)), totals), Fraction(0)
 
 
