@@ -11,10 +11,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from cagm_spark.confidential.fit import dependence, numbers, pairs
+from cagm_spark.confidential.fit import numbers, pairs
 from cagm_spark.confidential.fit.allocation import share
 from cagm_spark.confidential.fit.asking import Answers, ExactAnswers, measure
-from cagm_spark.confidential.fit.dependence import MANY_FLAGS, Table
+from cagm_spark.confidential.fit.degree_link import MANY_FLAGS, degree_link, degree_query
+from cagm_spark.confidential.fit.table import Table
 from cagm_spark.confidential.queries.attributes import (
     FLAG_UNIT,
     AttributeCounts,
@@ -151,7 +152,7 @@ def _fit(
         totals = _totals(table, answers, for_totals)
 
     first = marginals.frequencies(schema, totals, n)
-    by_degree = dependence.degree_query(table, of_degree, first, *for_link)
+    by_degree = degree_query(table, of_degree, first, *for_link)
     if by_degree:
         moves = by_degree[0].sensitivity
         left -= moves.attribute / moves.scale(by_degree[1])
@@ -178,6 +179,6 @@ def _fit(
         ones,
         None if ones is None else np.zeros(1, np.int64),
         by_pair and pairs.pair_marginals(table, by_pair, overall),
-        by_degree and dependence.degree_link(table, of_degree, overall, answers, *by_degree),
+        by_degree and degree_link(table, of_degree, overall, answers, *by_degree),
         numbers.densities(schema, n * overall, answers, for_densities),
     )

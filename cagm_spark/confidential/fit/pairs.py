@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cagm_spark.confidential.fit.asking import Answers, measure
-from cagm_spark.confidential.fit.dependence import Table
+from cagm_spark.confidential.fit.table import Table
 from cagm_spark.confidential.queries.attributes import (
     PAIR_UNIT,
     BitPairCounts,

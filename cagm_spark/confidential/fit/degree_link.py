@@ -3,56 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from cagm_spark.confidential.fit.asking import Answers, measure
-from cagm_spark.confidential.queries.attributes import (
-    FLAG_UNIT,
-    DegreeScoreSums,
-    moved_bits,
-)
-from cagm_spark.model.attributes import (
-    DegreeLink,
-    clipping,
-    variables,
-    weight_bins,
-)
+from cagm_spark.confidential.fit.table import Table
+from cagm_spark.confidential.queries.attributes import FLAG_UNIT, DegreeScoreSums
+from cagm_spark.model.attributes import DegreeLink, clipping, variables, weight_bins
 from cagm_spark.model.cosine import flag_bits
-from cagm_spark.model.schema import Schema
 from cagm_spark.postprocess.degree_score import SCORE_UNIT, degree_score
-from cagm_spark.postprocess.hamming import clipping_bound
 from cagm_spark.postprocess.shrinkage import slack
 
 MANY_FLAGS = 16  # with more, each is rare, and its link with degree is faint and needs more budget
 LINK_ROWS = 4  # a link with degree is about as faint as a count in one of so many rows
-
-
-@dataclass(frozen=True)
-class Table:
-    """What is public, or already noisy, about the vertex table."""
-
-    schema: Schema
-    n: int
-    by_weight: np.ndarray
-    """The vertices with each Hamming weight. All count as full if that was not measured."""
-
-    @property
-    def flags(self) -> int:
-        return len(self.by_weight) - 1
-
-    def most_ones(self, cells: float, epsilon: Fraction) -> tuple[int, np.ndarray]:
-        """The clipping bound for so many equal counts, and the share of each bit that it keeps."""
-        bound, kept = clipping_bound(
-            np.arange(self.flags + 1),
-            self.by_weight,
-            cells,
-            lambda most: moved_bits(self.schema, most),
-            epsilon,
-        )
-        return bound, np.where(flag_bits(self.schema), kept, 1.0)
 
 
 def degree_query(
