@@ -23,6 +23,7 @@ REPAIR_TRIES = 3000  # for one edge; all together get far fewer each
 BATCH = 32  # trades are drawn so many at a time, so that memory is read for them together
 STEP, ROUND = 0.05, 0.8  # in offers to each stub: between looks at the error, and at its progress
 SPARE_CLIQUES, KEEP_QUOTAS = 48, 160  # the tries for which a repair does so
+NEARBY = 32  # the tries in which its reach widens
 
 
 @helper
@@ -69,25 +70,32 @@ def _repair(
     good: np.ndarray,
     table: np.ndarray,
     state: np.ndarray,
+    failed: np.ndarray,
 ) -> None:
     """Mend each loop or repeated edge by trading a stub with a good edge, a nearby one first.
 
     A trade that mends only one of the two is kept as well: it moves the fault to another vertex,
     which gets out of dead ends in dense communities. Each row of `ranges` has, for a class, the
     range of `slots` that it has outside cliques, then in all, then with its whole community.
+
+    A hub that is joined to all its possible partners has many edges that nothing can mend. Once
+    those have used up their `patience`, an edge between classes in which a repair has `failed` gets
+    only a few tries in each range.
     """
     for e in range(planted, len(good)):
         good[e] = edge_set.add(table, wide(ends[2 * e]), wide(ends[2 * e + 1]))
-    tries = 50 * len(good) + 2_000_000
+    tries, patience = 50 * len(good) + 2_000_000, len(good) + 2_000_000
     for e in range(planted, len(good)):
-        for attempt in range(REPAIR_TRIES if tries > 0 else 32):
+        hopeful = patience > 0 or not (failed[owner[2 * e]] and failed[owner[2 * e + 1]])
+        most = REPAIR_TRIES if hopeful else KEEP_QUOTAS + NEARBY
+        for attempt in range(most if tries > 0 else NEARBY):
             if good[e]:
                 break
             tries -= 1
             mine = 2 * e + (attempt & 1)
             level = 0 if attempt < SPARE_CLIQUES else 1 if attempt < KEEP_QUOTAS else 2
             first, last = ranges[owner[mine], level, 0], ranges[owner[mine], level, 1]
-            reach = 4 << attempt // 2 if attempt < 32 else len(slots)
+            reach = 4 << attempt // 2 if attempt < NEARBY else len(slots)
             theirs = slots[_near(wide(place[mine]), reach, first, last, state)]
             u, v = wide(ends[mine]), wide(ends[mine ^ 1])
             x, y = wide(ends[theirs]), wide(ends[theirs ^ 1])
@@ -95,6 +103,9 @@ def _repair(
                 edge_set.remove(table, x, y)
                 ends[theirs], ends[mine] = u, x
                 good[e] = edge_set.add(table, x, v)
+        if not good[e]:
+            failed[owner[2 * e]] = failed[owner[2 * e + 1]] = True
+            patience -= most
 
 
 @helper
@@ -232,8 +243,8 @@ class Matching:
         self.state, self.reach = new_state(rng), (1 - len(local) / max(len(kind), 1)) ** 4
         at = np.empty_like(self.slots)
         at[self.slots] = np.arange(len(at), dtype=np.int32)
-        lists = self.slots, at, self.owner, self.ranges
-        _repair(self.ends, len(planted.edges), *lists, self.good, self.table, self.state)
+        lists, failed = (self.slots, at, self.owner, self.ranges), np.zeros(size, bool)
+        _repair(self.ends, len(planted.edges), *lists, self.good, self.table, self.state, failed)
 
     def _ranges(self, part: Part, free: np.ndarray) -> np.ndarray:
         start = np.r_[0, np.cumsum(np.bincount(self.owner, minlength=len(free)))]
