@@ -80,7 +80,8 @@ def _repair(
 
     A hub that is joined to all its possible partners has many edges that nothing can mend. Once
     those have used up their `patience`, an edge between classes in which a repair has `failed` gets
-    only a few tries in each range.
+    only its first tries in each range. Those still count against the `tries` of all, so enough such
+    edges leave the later ones with only the NEARBY tries.
     """
     for e in range(planted, len(good)):
         good[e] = edge_set.add(table, wide(ends[2 * e]), wide(ends[2 * e + 1]))
