@@ -48,13 +48,17 @@ def free_stubs(degree: np.ndarray, firm: float) -> np.ndarray:
     return mapped(lambda d: np.maximum(d - ANCHORS * firm, 0), np.float32, degree)
 
 
-def at_home(stubs: np.ndarray, community: np.ndarray, least: np.ndarray) -> np.ndarray:
+def at_home(
+    stubs: np.ndarray, community: np.ndarray, least: np.ndarray, members: np.ndarray
+) -> np.ndarray:
     """The table of edge ends, scaled until each block has about its `least` share in its community.
 
     A block of badly placed vertices seems to have edges everywhere, though each of them has most
-    of its own in one community. Every block keeps its volume.
+    of its own in one community. Yet pooling so many `members` can thin a share only so many times,
+    and a hub that is alone in its block really has edges everywhere. Every block keeps its volume.
     """
     volume, inside = stubs.sum(1), (stubs * (community[:, None] == community)).astype(np.float32)
+    least = np.minimum(least, members * inside.sum(1) / np.maximum(volume, 1))
     outside, odds = stubs.astype(np.float32) - inside, least / np.maximum(1 - least, 0.01)
     boost, factor = np.ones((2, len(volume)), np.float32)
     for _ in range(STEPS):

@@ -45,7 +45,7 @@ def _at_home(
     loose = sums_by(block, free) / volume
     if firm:
         away = (1 - stubs.sum(where=same) / volume.sum()) * loose
-        stubs = communities.at_home(stubs, parent, firm * (1 - away))
+        stubs = communities.at_home(stubs, parent, firm * (1 - away), sums_by(block))
     inside = stubs.sum(1, where=same)
     leaving = (1 - inside / volume) / np.maximum(loose, 1e-6)
     share = mapped(
