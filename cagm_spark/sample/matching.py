@@ -80,8 +80,7 @@ def _repair(
 
     A hub that is joined to all its possible partners has many edges that nothing can mend. Once
     those have used up their `patience`, an edge between classes in which a repair has `failed` gets
-    only its first tries in each range. Those still count against the `tries` of all, so enough such
-    edges leave the later ones with only the NEARBY tries.
+    only its first tries in each range. They take nothing from the `tries` that the others share.
     """
     for e in range(planted, len(good)):
         good[e] = edge_set.add(table, wide(ends[2 * e]), wide(ends[2 * e + 1]))
@@ -89,7 +88,8 @@ def _repair(
     for e in range(planted, len(good)):
         hopeful = patience > 0 or not (failed[owner[2 * e]] and failed[owner[2 * e + 1]])
         most = REPAIR_TRIES if hopeful else KEEP_QUOTAS + NEARBY
-        for attempt in range(most if tries > 0 else NEARBY):
+        most = most if tries > 0 else NEARBY
+        for attempt in range(most):
             if good[e]:
                 break
             tries -= 1
@@ -106,7 +106,7 @@ def _repair(
                 good[e] = edge_set.add(table, x, v)
         if not good[e]:
             failed[owner[2 * e]] = failed[owner[2 * e + 1]] = True
-            patience -= most
+            tries, patience = tries + most, patience - most
 
 
 @helper

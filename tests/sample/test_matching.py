@@ -9,7 +9,7 @@ from cagm_spark.sample.cliques import Planted
 from cagm_spark.sample.matching import Matching
 from cagm_spark.sample.part import Part
 
-LOOPS, SIZE, DEGREE = 1_000, 100, 80
+LOOPS, SIZE, DEGREE = 20_000, 100, 80
 
 
 @pytest.mark.parametrize("seed", range(3))
