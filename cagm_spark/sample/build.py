@@ -32,10 +32,17 @@ def _take(vertices: Block, at: np.ndarray) -> Block:
     }
 
 
+def _runs(values: np.ndarray) -> np.ndarray:
+    """Number the runs of equal values from 0."""
+    return np.cumsum(np.diff(values, prepend=values[:1]) != 0)
+
+
 def _part(vertices: Block, stubs: np.ndarray, quotas: np.ndarray) -> Part:
-    """The part, with its blocks numbered from 0."""
-    names, first, block = np.unique(vertices["block"], return_index=True, return_inverse=True)
-    quotas = np.column_stack([np.searchsorted(names, quotas[:, :2]), quotas[:, 2]])
+    """The part, with its blocks numbered from 0 in the order in which they come."""
+    block = _runs(vertices["block"])
+    names, first = np.unique(vertices["block"], return_index=True)
+    quotas = np.column_stack([block[first][np.searchsorted(names, quotas[:, :2])], quotas[:, 2]])
+    first.sort()
     community, degree = vertices["community"][first], vertices["degree"]
     locality = vertices.get("locality", np.zeros(len(block), np.float32))
     return Part(block, community, degree, stubs, quotas, locality)
@@ -105,13 +112,15 @@ def build_shard(key: int, shard: Block, p: SamplerParameters) -> Iterator[Item]:
 
 
 def build_cross(key: int, parts: list[Block], p: SamplerParameters) -> Block:
-    """Match the stubs that shards have sent. `parts` starts with the quotas."""
-    rng, sent = p.rng(3, key), concatenate(parts[1:])
-    order = np.argsort(sent["block"], kind="stable")
-    vertices, stubs = _take(sent, order), sent["stubs"][order].sum(1, dtype=np.int32)
-    # With each block as its own community, no repair can move an edge into another task's pairs.
+    """Match the stubs that shards have sent. `parts` has the quotas, then each shard's stubs."""
+    rng, vertices = p.rng(3, key), concatenate(parts[1:])
+    stubs = vertices["stubs"].sum(1, dtype=np.int32)
     stubs = np.stack([0 * stubs, stubs])
-    part = _part(vertices | {"community": vertices["block"]}, stubs, parts[0]["quotas"])
+    # A repair may move an end within its community, but only in the same shard: any other pair of
+    # shards may be another task's.
+    sender = np.repeat(np.arange(1, len(parts)), [len(sent["block"]) for sent in parts[1:]])
+    reach = _runs(sender << 32 | vertices["community"])
+    part = _part(vertices | {"community": reach}, stubs, parts[0]["quotas"])
     table = edge_set.new_table(int(part.quotas[:, 2].sum()))
     matching = Matching(
         part, Planted(np.zeros((0, 2), np.int32), stubs, part.quotas, table, part.locality), rng

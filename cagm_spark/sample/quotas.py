@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from cagm_spark.graph.chunks import chunks, mapped
-from cagm_spark.graph.ordering import order_within
+from cagm_spark.graph.ordering import order_within, owners
 from cagm_spark.graph.tiles import merge_cells
 from cagm_spark.sample.primitives import round_to_total, running_within
 
@@ -114,23 +114,26 @@ def reconciled(
 def among_parts(
     pairs: np.ndarray,
     parts: np.ndarray,
+    volume: np.ndarray,
     community: np.ndarray,
     kept: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """The same edges, when each block is cut into `parts` equal parts, numbered consecutively.
+    """The same edges, when each block is cut into so many `parts`, numbered consecutively.
 
-    Of a block's intra-community edges, the share `kept` join parts of the same number. The others
-    are spread over a lattice of pairs of parts, which is even and yet sparse.
+    Each part gets its share by `volume`. Those are about equal, except that a hub cannot be cut.
+    Of a block's intra-community edges, the share `kept` join parts at the same place in their
+    blocks. The others are spread over a lattice of pairs of parts, which is even and yet sparse.
     """
     lump = max(LUMP, int(pairs[:, 2].sum()) // MOST_LUMPS)
     lots = np.array_split(pairs, max(-(-len(pairs) // CHUNK), 1))
-    return np.concatenate([_spread(some, parts, community, kept, lump, rng) for some in lots])
+    return np.concatenate([_spread(x, parts, volume, community, kept, lump, rng) for x in lots])
 
 
 def _spread(
     pairs: np.ndarray,
     parts: np.ndarray,
+    volume: np.ndarray,
     community: np.ndarray,
     kept: np.ndarray,
     lump: int,
@@ -139,7 +142,12 @@ def _spread(
     a, b, counts = pairs.T
     aligned = np.rint(counts * kept[a] * (community[a] == community[b])).astype(np.int64)
     most = np.maximum(parts[a], parts[b])
-    first, found = np.cumsum(parts) - parts, []
+    bounds, found = np.r_[0, np.cumsum(volume)][np.r_[0, np.cumsum(parts)]], []
+
+    def part_at(block: np.ndarray, place: np.ndarray) -> np.ndarray:
+        stub = bounds[block] + (place * np.diff(bounds)[block]).astype(np.int64)
+        return owners(volume, np.minimum(stub, bounds[-1] - 1))
+
     for total, points in (
         (aligned, most),
         (counts - aligned, np.where(most > 1, LATTICE, 1) * most),
@@ -149,8 +157,6 @@ def _spread(
         step, start = running_within(row, np.ones_like(row)), rng.random((2, len(pairs)))[:, row]
         x = (step + start[0]) / points[row]
         y = x if total is aligned else (step * GOLDEN + start[1]) % 1
-        ends = (
-            first[end] + (at * parts[end]).astype(int) for end, at in ((a[row], x), (b[row], y))
-        )
+        ends = part_at(a[row], x), part_at(b[row], y)
         found.append(np.column_stack([*ends, (total[row] + step) // points[row]]))
     return np.concatenate(found)

@@ -2,7 +2,7 @@
 
 A shard is a set of related communities with all the edges among them, so it sees its own triangles.
 Only a community too large for one shard is split. The edges between shards are matched afterwards,
-each pair of blocks by one task. The cuts follow from the model, never from the number of executors.
+each pair of shards by one task. The cuts follow from the model, never from the number of executors.
 """
 
 from __future__ import annotations
@@ -174,7 +174,8 @@ def _split(
     in_cliques = sums_by(s.community, np.minimum(np.sqrt(3 * planned), s.intra, dtype=np.float32))
     kept = (in_cliques / np.maximum(sums_by(s.community, s.intra), 1))[community]
     kept += kept * (1 - kept)
-    pairs = quotas.among_parts(pairs, parts, community, kept, rng).astype(np.int32)
+    volume = sums_by(block, degree, parts.sum()).astype(np.int64)
+    pairs = quotas.among_parts(pairs, parts, volume, community, kept, rng).astype(np.int32)
     number = running_within(np.repeat(np.arange(len(parts)), parts), np.ones(parts.sum(), int))
     community = np.repeat(community, parts)
     further = shard.max() + (np.cumsum(cuts - 1) - (cuts - 1))[community] + number
@@ -229,7 +230,8 @@ def plan(model: Model, drawn: Callable[[], np.ndarray], parameters: SamplerParam
     inner, cross = pairs.compress(low == high, 0), pairs.compress(low != high, 0)
     del pairs
     cross_tasks = -(-2 * int(cross[:, 2].sum()) // SHARD_STUBS)
-    task = count + np.where((low + high) % 2, low, high)[low != high] % max(cross_tasks, 1)
+    low, high = (end(low, high)[low != high] for end in (np.minimum, np.maximum))
+    task = count + np.where((low + high) % 2, low, high) % max(cross_tasks, 1)
     sends, isolated = _sends(cross, task, community), _isolated(s, rng)
     inner_rows, send_rows = (dict(split_by(shard[rows[:, 0]])) for rows in (inner, sends))
     scale, none = targets(s) / np.maximum(totals(planned, degree), 1e-9), np.zeros(0, np.int64)

@@ -17,7 +17,16 @@ from cagm_spark.model.schema import Schema
 from cagm_spark.output.folder import write_model
 from cagm_spark.runtime.spark import blocks
 from cagm_spark.runtime.storage.base import LocalStorage
-from cagm_spark.sample import attributes, build, cliques, finish, parameters, pipeline, shards
+from cagm_spark.sample import (
+    attributes,
+    build,
+    cliques,
+    finish,
+    parameters,
+    pipeline,
+    quotas,
+    shards,
+)
 from tests import reference as ref
 from tests.sample import local
 
@@ -87,6 +96,24 @@ def test_a_small_gap_is_closed_by_a_few_shards(spark, monkeypatch, town, surplus
     assert triangles(after.values()) == outcome.reached[0] == pytest.approx(wanted, rel=0.007)
     changed = [not np.array_equal(built[key]["edges"], after[key]["edges"]) for key in built]
     assert all(changed) if everyone else 0 < sum(changed) <= len(built) / 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_hubs_keep_their_degrees_across_shards(monkeypatch, town, seed):
+    """Each hub is alone in its block, and is joined to a third of every community."""
+    a, rng = town[0].copy(), np.random.default_rng(seed)
+    a[:2, 2:] |= rng.random((2, N - 2)) < 1 / 3
+    a |= a.T
+    model = local.exact_model(a, np.zeros((N, 0), bool), Schema(()), town[2].structure.community)
+    block = np.r_[0, 1, 2 + np.arange(2, N) // 30]
+    pairs = quotas.merged(np.c_[block[ref.edge_list(a)], np.ones(a.sum() // 2, int)])
+    model = replace(model, structure=replace(model.structure, block=block, block_pairs=pairs))
+    model = replace(model, attributes=replace(model.attributes, block_shares=None))
+    monkeypatch.setattr(shards, "SHARD_STUBS", 4000)
+    monkeypatch.setattr(finish, "made_up", lambda edges, *_: edges)
+    graph = igraph.Graph(N, local.sample(model, seed)[0])
+    assert graph.is_simple()
+    assert graph.degree([0, 1]) == pytest.approx(a[:2].sum(1), rel=0.02)
 
 
 def test_a_hash_of_the_quotas_gives_the_same_graph_as_a_table(monkeypatch, town):
