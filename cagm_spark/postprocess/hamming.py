@@ -11,9 +11,9 @@ import scipy.optimize
 import scipy.special
 
 from cagm_spark.postprocess.marginals import CLEAR
-from cagm_spark.postprocess.shares import project
 
-DECAYS = np.linspace(0.01, 0.9, 48)  # from one Hamming weight to the next, where the noise begins
+REMAINING = 3  # deviations of the noise, by which the vertices beyond a bin count as seen
+DECAYS = 0.01, 0.9  # from one Hamming weight to the next, where the noise begins
 POWERS = -np.expm1(np.linspace(-0.3, 1.8, 16))  # from 0.26 to -5, closest together near 0
 MISFIT = 0.1  # the relative error to expect of a smooth tail, in a bin that it was fitted to
 CLIPPING_BIAS = 0.4  # the relative error to expect in a sum, for each share of it that is clipped
@@ -24,35 +24,45 @@ def _expected_tail(counts: np.ndarray, first: int, last: int, deviation: float) 
 
     The prior is a grid of Conway-Maxwell-Poisson tails, in which bin k has the one before it times
     a power of k. The power is -1 for independent attributes, 0 for a geometric tail, and above 0
-    for a heavier one.
+    for a heavier one. A wide distribution's tail may be half as long as what lies before it.
     """
-    weights = np.arange(first, len(counts))
-    decays, powers = (axis.reshape(-1, 1) for axis in np.meshgrid(DECAYS, POWERS))
+    weights, slowest = np.arange(first, len(counts)), max(DECAYS[1], 1 - 2 / (last + 1))
+    grid = np.meshgrid(np.linspace(DECAYS[0], slowest, 48), POWERS)
+    decays, powers = (axis.reshape(-1, 1) for axis in grid)
     steps = decays * (np.maximum(weights, 1) / (last + 1)) ** powers
-    tails, seen = np.cumprod(np.minimum(steps, DECAYS[-1]), axis=1), counts[first:]
+    tails, seen = np.cumprod(np.minimum(steps, slowest), axis=1), counts[first:]
     precision = 1 / np.hypot(deviation, MISFIT * seen * (weights <= last))
     tails *= np.maximum(tails @ (seen * precision**2) / (tails**2 @ precision**2), 0)[:, None]
     posterior = scipy.special.softmax(-math.sqrt(2) * np.abs(tails - seen) @ precision)
     return posterior @ tails[:, last + 1 - first :]
 
 
+def _below(counts: np.ndarray, total: float) -> np.ndarray:
+    """The running sum of noisy counts, given their true total."""
+    return np.cumsum(counts + (total - counts.sum()) / len(counts))
+
+
 def trimmed(histogram: np.ndarray, size: int, deviation: float) -> np.ndarray:
     """A noisy histogram whose tail of noise, which would invent binary attributes, dies away.
 
-    The bins past the last that stands clear of the noise are shrunk toward a smooth tail.
+    The tail starts where neither a single bin nor all the remaining ones together stand clear of
+    the noise, and is shrunk toward a smooth one. The bins before it may each be under the noise
+    too, so they come from an isotonic regression of their running sum, which keeps their mean.
     """
-    peak = int(histogram.argmax())
-    clear = np.flatnonzero(histogram > deviation * (CLEAR + math.log(len(histogram))))
-    last = max(peak, *clear[-1:], 0)
-    last += int(np.argmin(np.r_[histogram[last + 1 :] > CLEAR * deviation, False]))
-    deviation = max(deviation, 1e-3)
-    expected = _expected_tail(histogram, max(peak, last // 2), last, deviation)
+    below, bins, deviation = _below(histogram, size), len(histogram), max(deviation, 1e-3)
+    counted = np.arange(1, bins + 1)
+    bridge = deviation * np.sqrt(counted * (bins - counted) / bins)  # the deviation of `below`
+    clear = np.flatnonzero(histogram > deviation * (CLEAR + math.log(bins)))
+    last = max([int(np.argmax(size - below <= REMAINING * bridge + 1e-3)), *clear[-1:]])
+    median = int(np.argmax(below >= size / 2))
+    expected = _expected_tail(histogram, min(max(median, last // 2), last), last, deviation)
     scatter = expected + (MISFIT * expected) ** 2
     tail = expected + scatter / (scatter + deviation**2) * (histogram[last + 1 :] - expected)
     tail = np.maximum(tail, 0) * (expected >= 0.5)
-    tail *= size / max(tail.sum(), size)
-    kept = np.r_[project(histogram[: last + 1], max(size - tail.sum(), size / 2)), tail]
-    return kept * size / kept.sum()
+    tail *= size / max(2 * tail.sum(), size)
+    rest = size - tail.sum()
+    rising = scipy.optimize.isotonic_regression(_below(histogram[: last + 1], rest)).x
+    return np.r_[np.diff(rising[:-1].clip(0, rest), prepend=0, append=rest), tail]
 
 
 def tilted(chances: np.ndarray, mean: float) -> np.ndarray:

@@ -37,6 +37,27 @@ def test_a_tail_under_the_noise_keeps_its_weight_whether_light_or_heavy(law):
 
 
 @pytest.mark.parametrize(
+    "rates",
+    [np.linspace(0, 0.4, 4000), np.repeat([0, 0.3], [9000, 3000]), np.full(2000, 0.5)],
+    ids=["flat", "two kinds", "far from zero"],
+)
+def test_a_wide_distribution_is_kept_though_its_bins_are_under_the_noise(rates):
+    rng = np.random.default_rng(0)
+    truth = np.bincount(rng.binomial(300, rates), minlength=301)
+    for noisy in truth + rng.laplace(0, 10, (20, 301)):
+        kept = hamming.trimmed(noisy, len(rates), 14)
+        assert kept.min() >= 0 and kept.sum() == pytest.approx(len(rates))
+        distance = stats.wasserstein_distance(range(301), range(301), kept, truth)
+        assert distance < 0.2 * 300 * rates.mean()
+
+
+def test_a_small_sparse_table_does_not_take_a_peak_of_noise_for_its_mode():
+    rng, truth = np.random.default_rng(0), np.rint(500 * stats.poisson(2).pmf(np.arange(501)))
+    kept = [hamming.trimmed(noisy, 500, 40) for noisy in truth + rng.laplace(0, 28, (40, 501))]
+    assert np.mean(kept, axis=0) @ np.arange(501) / 500 == pytest.approx(2, abs=0.5)
+
+
+@pytest.mark.parametrize(
     "truth", [[9, 0, 0, 0], [0, 0, 0, 9], [50, 9, 0, 1, 0, 0], [900, 90, 9, 0]]
 )
 def test_hamming_weights_without_noise_stay_as_they_are(truth):
