@@ -14,12 +14,24 @@ LEAST_MASS = 1e-9  # keeps the distribution function rising, so that it has an i
 
 
 def bin_limits(column: Column) -> np.ndarray:
-    """Where each bin starts, and where the last ends. A whole number k stands for [k, k + 1)."""
+    """Where each bin starts, and where the last ends. A range includes its greatest value."""
     limits = np.array(column.values, float)
     if column.whole:
-        top = np.floor(limits[-1]) + 1 if column.ranged else np.ceil(limits[-1])
+        top = np.floor(limits[-1]) if column.ranged else np.ceil(limits[-1])
         limits = np.r_[np.ceil(limits[:-1]), top]
+    if column.ranged:
+        limits[-1] = following(column, limits[-1])
     return limits
+
+
+def following(column: Column, values: np.ndarray) -> np.ndarray:
+    """The next number of the column's type. Each value stands for the interval up to that."""
+    return values + 1 if column.whole else np.nextafter(values, np.finfo(float).max)
+
+
+def atoms(points: np.ndarray) -> np.ndarray:
+    """Which cells between `points` hold just one floating-point number."""
+    return np.nextafter(points[:-1], np.inf) == points[1:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +40,7 @@ class Density:
 
     The distribution function is a monotone rational quadratic spline (Gregory and Delbourgo 1982).
     It is exact for a uniform density and for a tail that falls as 1/x², so the values of a wide
-    last cell stay near its start.
+    last cell stay near its start. It passes over `atoms`, which are point masses.
     """
 
     points: np.ndarray
@@ -53,10 +65,12 @@ class Density:
     def _spline(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The share below each point, and each cell's density at its two ends over its mean."""
         mass = self.masses / max(self.masses.sum(), 1e-300) + LEAST_MASS
-        width = np.diff(self.points)
-        mean, both = mass / width, (mass[:-1] + mass[1:]) / (width[:-1] + width[1:])
-        left, right = np.r_[1.0, mean[:-1] / both], np.r_[mean[1:] / both, 1.0]
-        left[0], right[-1] = 1 / right[0], 1 / left[-1]
+        (left, right), wide = np.ones((2, len(mass))), np.flatnonzero(~atoms(self.points))
+        if len(wide) > 1:
+            own, width = mass[wide], np.diff(self.points)[wide]
+            mean, both = own / width, (own[:-1] + own[1:]) / (width[:-1] + width[1:])
+            left[wide[1:]], right[wide[:-1]] = mean[:-1] / both, mean[1:] / both
+            left[wide[0]], right[wide[-1]] = 1 / right[wide[0]], 1 / left[wide[-1]]
         return np.r_[0, np.cumsum(mass)] / mass.sum(), left, right
 
     def below(self, values: np.ndarray) -> np.ndarray:
@@ -76,4 +90,5 @@ class Density:
         b = (1 - y) * left[cell] - y * right[cell]
         root = np.abs(b) + np.sqrt(b * b + 4 * y * (1 - y))
         odds = np.where(b > 0, 2 * y / root, root / (2 * (1 - y)))
-        return self.points[cell] + np.diff(self.points)[cell] * odds / (1 + odds)
+        width = np.diff(self.points) * ~atoms(self.points)
+        return self.points[cell] + width[cell] * odds / (1 + odds)

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import decimal
+import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from cagm_spark.model.density import Density
+from cagm_spark.model.density import Density, following
 from cagm_spark.model.schema import Column
 from cagm_spark.postprocess.marginals import CLEAR
 from cagm_spark.postprocess.shares import project
+from cagm_spark.postprocess.tails import with_tails
 
 FAN_OUT = 8
 FINEST = 2.0**-20  # of the range: below this, fractions are cut evenly and not by magnitude
@@ -73,23 +77,54 @@ def _joined(points: np.ndarray, more: np.ndarray, column: Column) -> np.ndarray:
     return np.unique(np.r_[points, more[(more > points[0]) & (more < points[-1])]])
 
 
+def _roundest(low: float, high: float) -> float:
+    """The least of the numbers in [low, high) with the fewest digits."""
+    if low <= 0 < high:
+        return 0.0
+    contexts = (decimal.Context(digits, decimal.ROUND_CEILING) for digits in range(1, 18))
+    return next(x for x in (float(c.create_decimal(repr(low))) for c in contexts) if x < high)
+
+
+def _round_values(coarse: Density) -> np.ndarray:
+    """Each bin's likeliest value to be shared by many vertices, such as a zero or a top score."""
+    return np.array([_roundest(*ends) for ends in pairwise(coarse.points.tolist())])
+
+
 def fine_points(column: Column, coarse: Density, most_cells: float) -> np.ndarray:
-    """Cuts that give each bin cells of equal expected weight, two or more, and its middle."""
-    below = coarse.below(coarse.points)
+    """Cuts for each bin: cells of equal expected weight, its middle, and its roundest value."""
+    below, single = coarse.below(coarse.points), _round_values(coarse)
     parts = np.clip(np.diff(below) * most_cells, 2, most_cells).astype(int)
     shares = [np.linspace(below[i], below[i + 1], count + 1)[1:-1] for i, count in enumerate(parts)]
     middles = coarse.points[:-1] / 2 + coarse.points[1:] / 2
-    return _joined(coarse.points, np.r_[coarse.quantiles(np.concatenate(shares)), middles], column)
+    cuts = coarse.quantiles(np.concatenate(shares)), middles, single, following(column, single)
+    return _joined(coarse.points, np.concatenate(cuts), column)
+
+
+def _scaled(masses: np.ndarray, group: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    masses = masses + 1e-100
+    return masses / np.bincount(group, masses)[group] * totals[group]
 
 
 def fine_density(
     coarse: Density, points: np.ndarray, noisy: np.ndarray, variance: float
 ) -> Density:
-    """Noisy counts, shrunk toward the bins' smooth density and scaled to each bin's weight."""
-    expected = np.diff(coarse.below(points)) * coarse.masses.sum()
+    """Noisy counts, shrunk toward a smooth density and scaled to each bin's weight.
+
+    What a bin's roundest value has beyond the smooth density is a point mass, if it stands clear
+    of the noise. It is all of the bin, unless the rest stands clear too.
+    """
+    single, clear = np.searchsorted(points, _round_values(coarse)), CLEAR * math.sqrt(variance)
+    excess = (noisy - np.diff(coarse.below(points)) * coarse.masses.sum())[single]
+    shared = np.where(coarse.masses - excess > clear / 2, excess, coarse.masses) * (excess > clear)
+    smooth, noisy = Density(coarse.points, coarse.masses - shared), noisy.astype(float)
+    noisy[single] -= excess * (excess > clear)
+    prior = with_tails(smooth, Density(points, noisy), variance)
+    cell = np.searchsorted(points, prior.points[:-1], "right") - 1
+    expected = np.bincount(cell, prior.masses)
     residual = noisy - expected
-    scatter = np.maximum((PRIOR_ERROR * expected) ** 2, residual**2 - CLEAR**2 * variance)
-    masses = np.maximum(expected + residual * scatter / (scatter + variance), 0) + 1e-6 * expected
+    scatter = np.maximum((PRIOR_ERROR * expected) ** 2, residual**2 - clear**2)
+    masses = np.maximum(expected + residual * scatter / (scatter + variance + 1e-100), 0)
     bins = np.searchsorted(coarse.points, points[:-1], "right") - 1
-    scale = coarse.masses / np.maximum(np.bincount(bins, masses), 1e-300)
-    return Density(points, masses * scale[bins])
+    masses = _scaled(masses + 1e-6 * expected, bins, smooth.masses)
+    masses[single] += shared
+    return Density(prior.points, _scaled(prior.masses, cell, masses))

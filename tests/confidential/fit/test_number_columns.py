@@ -50,6 +50,58 @@ def test_a_wide_last_bin_does_not_pile_up_and_the_default_is_the_lower_edge():
     assert np.quantile(spread, 0.97) == pytest.approx(np.quantile(values, 0.97), rel=0.5)
 
 
+@pytest.mark.parametrize("epsilon", [None, 2])
+@pytest.mark.parametrize(
+    "law",
+    [scipy.stats.norm(-50, 10), scipy.stats.expon(0, 20), scipy.stats.lognorm(0.5, 0, 300)],
+    ids=["normal", "exponential", "log-normal"],
+)
+def test_a_generous_range_does_not_inflate_the_variance(law, epsilon):
+    values = law.rvs(5 * N, random_state=0)
+    model, _ = fitted(graph_of({ranged(-1e5, 1e6, "double"): values}), epsilon)
+    assert sampled(model)["x"].to_numpy().std() == pytest.approx(values.std(), rel=0.15)
+
+
+def test_a_heavy_tail_stays_heavy():
+    values = scipy.stats.lomax(1, 0, 10).rvs(10 * N, random_state=0)
+    made = sampled(fitted(graph_of({ranged(0.0, 1e9, "double"): values}), 4)[0])["x"].to_numpy()
+    assert np.quantile(made, 0.998) == pytest.approx(np.quantile(values, 0.998), rel=0.5)
+
+
+@pytest.mark.parametrize(
+    ("column", "shared"),
+    [
+        (ranged(0.0, 1e4, "double"), 0),
+        (ranged(-1e4, 1e4, "double"), 0),
+        (ranged(0.0, 1e4, "double"), 1e4),
+        (ranged(0.0, 1e4, "double"), 2.5),
+        (ranged(-1e4, 1e4, "double"), -0.1),
+        (Column("x", "number", (0.0, 100.0, 1e4), "double"), 0),
+        (Column("x", "number", (0, 1000, 10**6)), 0),
+    ],
+)
+def test_a_round_value_that_many_share_comes_back_exactly(column, shared):
+    values = np.where(np.arange(2 * N) % 2, shared, np.random.default_rng(0).uniform(5, 900, 2 * N))
+    made = sampled(fitted(graph_of({column: values}), 4)[0], "spread")["x"].to_numpy()
+    assert np.mean(made == shared) == pytest.approx(0.5, abs=0.04)
+
+
+def test_noise_makes_no_value_a_shared_one():
+    column, values = CASES["both signs"]
+    made = sampled(fitted(graph_of({column: values}), 1)[0])["x"].to_numpy()
+    assert len(np.unique(made)) == N
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+@pytest.mark.parametrize("ends", [(0.0, 1.7e308), (1.0, 1 + 2.0**-52), (-1e-5, 0.0)])
+@pytest.mark.parametrize("epsilon", [None, 0.01, 50])
+def test_odd_ranges_give_values_within_them(ends, epsilon):
+    values = np.random.default_rng(0).choice([*ends, -np.inf, np.inf, 0, 1, 7], N)
+    model, _ = fitted(graph_of({ranged(*ends, "double", nullable=False): values}), epsilon)
+    made = sampled(model)["x"].to_numpy()
+    assert ends[0] <= made.min() <= made.max() <= ends[1]
+
+
 def missing_share(column, values, epsilon):
     model, _ = fitted(graph_of({column: values}), epsilon)
     return model.attributes.shares[0, -1]
