@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cagm_spark.model.attributes import variables
 from cagm_spark.model.model import Model
 from cagm_spark.model.schema import Column
 
@@ -156,6 +157,14 @@ def _values(column: Column) -> str:
     return ", ".join(labels)
 
 
+def _links(model: Model) -> dict[str, bool]:
+    """Questions about what attributes depend on, and whether the model has measured that."""
+    a, count = model.attributes, len(np.unique(variables(model.schema)))
+    pairs = {"Roughly, which attributes go together?": a.pairs is not None}
+    degree = {"Roughly, which values go with many edges?": a.degree_link is not None}
+    return (pairs if count > 1 else {}) | (degree if count else {})
+
+
 def _answers(model: Model) -> list[str]:
     structure, columns = model.structure, model.schema.columns
     lines = ["How many edges are there, and how are degrees distributed?"]
@@ -170,8 +179,7 @@ def _answers(model: Model) -> list[str]:
     if columns:
         lines.append("How common is each value of an attribute?")
         lines.append("Roughly, do vertices with like attributes tend to be joined?")
-    if len(columns) > 1 and model.method == "cagm":
-        lines.append("Roughly, which attributes go together, and which go with many edges?")
+    lines += [question for question, kept in _links(model).items() if kept]
     lines.append("Does my code run on a graph of this size and shape?")
     return lines
 
@@ -188,8 +196,9 @@ def _limits(model: Model) -> list[str]:
         lines.append("How many triangles are there? This method does not measure them.")
     if not _has_communities(model):
         lines.append("Which communities are there? The model has too little evidence of any.")
-    if len(columns) > 1 and model.method != "cagm":
-        lines.append("Which attributes go together? This method draws each by itself.")
+    lines += [f"{each} That was not measured." for each, kept in _links(model).items() if not kept]
+    if any(column.kind == "category" and column.width > 2 for column in columns):
+        lines.append("Which unlike values tend to be joined? Only agreement was measured.")
     if model.structure.directed:
         lines.append("Which way do triangles and longer paths run? Only single arcs were measured.")
     if columns and (model.structure.directed or model.structure.edge_columns):
@@ -200,6 +209,11 @@ def _limits(model: Model) -> list[str]:
     binned = (*(() if model.attributes.densities else columns), *model.structure.edge_columns)
     if any(column.kind == "number" for column in binned):
         lines.append("How do numbers vary inside one bin? Only the bins were measured.")
+    if model.attributes.densities:
+        lines.append(
+            "What are the extremes of a number? Its tails are fitted curves within its declared "
+            "ends, so quantiles are safer than means and variances."
+        )
     lines.append(
         "Is a small effect real? Samples share one model and so one draw of its noise. Their "
         "spread understates the error."

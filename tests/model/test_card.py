@@ -3,9 +3,11 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from markdown_it import MarkdownIt
 
+from cagm_spark.model.attributes import DegreeLink, PairMarginals
 from cagm_spark.model.card import data_card
 from cagm_spark.model.format import from_files
 from cagm_spark.model.schema import Column, Schema
@@ -58,6 +60,17 @@ def test_a_note_on_communities_withdraws_that_question(model):
     can, cannot = card(model, notes=["Little community structure."]).split("cannot answer")
     assert "divide into communities" not in can and "too little evidence" in cannot
     assert cannot.endswith("- Little community structure.\n")
+
+
+def test_links_are_claimed_only_where_they_were_measured(model):
+    model = replace(model, schema=Schema.flags("ab"))
+    pairs = PairMarginals(np.array([[0, 1]]), np.ones(1), np.ones(1), 1)
+    link = DegreeLink(np.zeros(2), np.ones(5), np.ones(5), 1)
+    for parts in ({}, {"pairs": pairs}, {"degree_link": link}):
+        text = card(replace(model, attributes=replace(model.attributes, **parts)))
+        can, cannot = text.split("cannot answer")
+        for part, question in (("pairs", "go together?"), ("degree_link", "with many edges?")):
+            assert (question in can) == (part in parts) != (question in cannot)
 
 
 def test_names_and_values_stay_text(model):
