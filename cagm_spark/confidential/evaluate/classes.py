@@ -13,6 +13,7 @@ from cagm_spark.model.schema import Column
 
 MOST_VALUES = 12  # a category's rarer values are pooled, and a number with more is cut into fifths
 FIFTHS = (0.2, 0.4, 0.6, 0.8)
+FINITE = 1e300  # stands for infinity, between which no quantile can be interpolated
 MISSING, OTHERS = "(missing)", "(all others)"
 
 Rows = np.ndarray | slice
@@ -63,7 +64,7 @@ def number_classes(
     present = values[~np.isnan(values)]
     distinct = np.unique(present)
     if len(distinct) > MOST_VALUES:
-        cuts = np.unique(np.quantile(present, FIFTHS))
+        cuts = np.unique(np.quantile(present.clip(-FINITE, FINITE), FIFTHS))
         shown = [_shown(column, cut) for cut in cuts]
         middle = [f"{low} to {high}" for low, high in pairwise(shown)]
         labels = [f"up to {shown[0]}", *middle, f"over {shown[-1]}"]
@@ -87,7 +88,7 @@ def _shown(column: Column, value: float) -> str:
     if column.dated:
         unit = "D" if column.dtype == "date" else "s"
         return str(np.int64(np.floor(value)).astype(f"M8[{unit}]"))
-    return f"{value:.0f}" if abs(value) >= 1e4 else f"{value:.5g}"
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e19 else f"{value:.5g}"
 
 
 def _binary(name: str, labels: tuple[str, ...], bit: int) -> Classes:

@@ -23,7 +23,7 @@ LIMITS = {  # the largest error that is close, and the largest that is rough
     },
     "single attributes": {"column_error": (0.03, 0.1)},
     "pairs of attributes": {"pair_error": (0.07, 0.15)},
-    "who is joined to whom": {"mixing_error": (0.06, 0.15)},
+    "how often like joins like": {"mixing_error": (0.06, 0.15)},
     "who is well connected": {"degree_link_error": (0.12, 0.3)},
     "prediction": {"transfer": (0.2, 0.5)},
     "directions": {
@@ -176,7 +176,7 @@ def _attribute_texts(m: dict[str, Any]) -> dict[str, str]:
         )
     worst = max(columns, key=lambda c: abs(c["assortativity"][0] - c["assortativity"][1]))
     old, new = worst["assortativity"]
-    texts["who is joined to whom"] = (
+    texts["how often like joins like"] = (
         f"The worst is “{worst['name']}”: like joins like with a strength of {new:.2f}, against "
         f"{old:.2f} in the original. Chance gives 0."
     )

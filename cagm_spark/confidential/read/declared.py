@@ -98,6 +98,7 @@ def _number_column(declared: Attribute, kind: pa.DataType | None) -> Column:
         timed = any("T" in edge for edge in edges) or bool(kind and pa.types.is_timestamp(kind))
         moments = [edge if "T" in edge else f"{edge}T00:00:00+00:00" for edge in edges]
         seconds = [int(datetime.fromisoformat(moment).timestamp()) for moment in moments]
+        seconds[-1] += (DAY - 1) * (bool(declared.range) and "T" not in edges[-1])  # the whole day
         edges = tuple(seconds if timed else (second // DAY for second in seconds))
         dtype = spread = "timestamp" if timed else "date"
     else:

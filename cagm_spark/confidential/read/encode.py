@@ -51,11 +51,13 @@ def misfits(column: Column, values: np.ndarray) -> np.ndarray:
     """How many values there are, how many are missing, and how many the declaration leaves out."""
     low, high = (column.values[0], column.values[-1]) if column.kind == "number" else (0, np.inf)
     outside = (values < float(low)) | (values > float(high))  # type: ignore[arg-type]
+    if column.ranged and column.whole:
+        outside |= values > np.floor(values)
     return np.array([len(values), np.isnan(values).sum(), outside.sum()])
 
 
 def encode(column: Column, cells: pa.Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Bits, bool (width, rows); `misfits`; and a number's values, clipped to its range."""
+    """Bits, bool (width, rows); `misfits`; and a number's values."""
     bits, none = np.zeros((column.width, len(cells)), bool), np.empty(0)
     if column.kind == "multi":
         lengths = pc.list_value_length(cells).fill_null(0).to_numpy()
@@ -67,10 +69,7 @@ def encode(column: Column, cells: pa.Array) -> tuple[np.ndarray, np.ndarray, np.
     if column.kind == "flag":
         return (values == 1)[None, :], misfits(column, values), none
     bits[codes_of(column, values), np.arange(len(cells))] = True
-    if column.kind == "category":
-        return bits, misfits(column, values), none
-    ends = np.array([column.values[0], column.values[-1]], float)
-    return bits, misfits(column, values), values.clip(*ends)
+    return bits, misfits(column, values), values if column.kind == "number" else none
 
 
 def check_misfits(column: Column, counts: np.ndarray, source: str) -> None:
@@ -82,4 +81,6 @@ def check_misfits(column: Column, counts: np.ndarray, source: str) -> None:
         raise CagmError(f"{where} is declared a flag, but has a value beside {column.values}")
     if total and (2 * unlisted > total - missing or missing == total):
         fault = "no values" if missing == total else "mostly values that its declaration leaves out"
+        if unlisted and column.kind == "number":
+            fault += ": beyond its ends, or fractions where a range like [0.0, 1.0] is needed"
         log.warning("%s has %s; `cagm inspect` counts them", where, fault)

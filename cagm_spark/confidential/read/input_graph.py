@@ -55,7 +55,7 @@ class InputGraph:
     """Rows that reading dropped, by reason. Exact, so only `inspect` may show them."""
 
     numbers: dict[str, np.ndarray] = field(default_factory=dict)
-    """For each number or date column, its float64 value a vertex: clipped to the declared range,
+    """For each number or date column, its float64 value a vertex, even beyond the declared ends,
     and NaN where it is missing. As confidential as `attributes`."""
 
     misfits: dict[str, np.ndarray] = field(default_factory=dict)

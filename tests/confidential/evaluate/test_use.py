@@ -5,6 +5,7 @@ from dataclasses import replace
 import igraph
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from scipy.stats.contingency import association
 
@@ -14,6 +15,7 @@ from cagm_spark.confidential.evaluate.classes import number_classes
 from cagm_spark.confidential.evaluate.column_measures import associations
 from cagm_spark.confidential.evaluate.compare import compare
 from cagm_spark.confidential.evaluate.report import render_report
+from cagm_spark.confidential.read.encode import encode
 from cagm_spark.graph.adjacency import adjacency
 from cagm_spark.model.schema import Column, Schema
 
@@ -92,6 +94,13 @@ def test_dates_are_cut_into_fifths_and_labelled_as_dates():
     labels, cut = number_classes(Column("d", "number", (0, 999), "date"), np.arange(101.0))
     assert labels[:2] == ("up to 1970-01-21", "1970-01-21 to 1970-02-10")
     assert cut(np.array([20, 21, 500, np.nan])).tolist() == [0, 1, 4, 5]
+
+
+def test_values_beyond_the_declared_range_count_as_they_are():
+    column, values = Column("x", "number", (0, 59), ranged=True), np.r_[:75, [np.inf] * 25]
+    _, cut = number_classes(column, encode(column, pa.array(values))[2])
+    assert np.bincount(cut(values), minlength=5).tolist() == [20, 20, 20, 15, 25]
+    assert np.bincount(cut(values.clip(0, 59)), minlength=5).tolist() == [20, 20, 60, 0, 0]
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -27,21 +27,38 @@ def read(local, cells, **declared):
 
 def test_a_range_clips_and_the_declaration_alone_gives_the_type(local):
     column, numbers = read(local, ["-3", "2.5", "NA", "inf"], kind="number", range=[0, 10])
-    np.testing.assert_array_equal(numbers, [0, 2.5, NAN, 10])
+    np.testing.assert_array_equal(numbers, [-3, 2.5, NAN, np.inf])
     assert (column.values, column.ranged, column.whole) == ((0, 10), True, True)
     assert column.typed(numbers).to_pylist() == [0, 2, None, 10]
     column, numbers = read(local, ["1", "2"], kind="number", bins=[0.0, 5, 10])
     assert (column.ranged, column.whole, column.typed(numbers).type) == (False, False, pa.float64())
 
 
+@pytest.mark.parametrize(
+    ("declared", "warned"),
+    [({"range": [0, 1]}, True), ({"range": [0.0, 1.0]}, False), ({"bins": [0, 1]}, False)],
+)
+def test_fractions_in_a_range_of_whole_numbers_are_warned_of(local, caplog, declared, warned):
+    read(local, ["0.25", "0.5", "1"], kind="number", **declared)
+    assert ("[0.0, 1.0]" in caplog.text) == warned
+
+
+def test_a_range_of_dates_holds_the_timestamps_of_its_last_day(local):
+    moments = pa.array([datetime(1971, 1, 1, 23, 59, 59), datetime(1971, 1, 2)], pa.timestamp("s"))
+    pq.write_table(pa.table({"id": [1, 2], "x": moments}), path := local.folder / "v.parquet")
+    options = ReadOptions(attributes={"x": YEARS})
+    graph = read_graph(None, local.write("e.csv", "src,dst\n"), str(path), options)
+    assert graph.misfits["x"].tolist() == [2, 0, 1]
+
+
 def test_iso_text_is_read_as_days_or_seconds(local):
     cells = ["1970-01-03", "1970-01-02 00:01:00.5", "1970-01-02T01:00+02:00", "", "1969-01-01"]
     column, days = read(local, cells, **YEARS)
-    np.testing.assert_array_equal(days, [2, 1, 0, NAN, 0])
+    np.testing.assert_array_equal(days, [2, 1, 0, NAN, -365])
     assert column.typed(days).to_pylist()[0] == date(1970, 1, 3)
     assert column.bit_names[0] == "x=1970-01-01 to 1971-01-01"
     column, seconds = read(local, cells, kind="date", bins=["1970-01-01T00:00:00Z", "1971-01-01"])
-    np.testing.assert_array_equal(seconds, [172_800, 86_460, 82_800, NAN, 0])
+    np.testing.assert_array_equal(seconds, [172_800, 86_460, 82_800, NAN, -365 * 86_400])
     assert column.typed(seconds)[1].as_py() == datetime(1970, 1, 2, 0, 1, tzinfo=timezone.utc)
     json.dumps(asdict(ReadOptions(attributes={"x": YEARS})))
 
