@@ -42,14 +42,12 @@ def _below(counts: np.ndarray, total: float) -> np.ndarray:
     return np.cumsum(counts + (total - counts.sum()) / len(counts))
 
 
-def trimmed(histogram: np.ndarray, size: int, deviation: float) -> np.ndarray:
-    """A noisy histogram whose tail of noise, which would invent binary attributes, dies away.
+def _tail(histogram: np.ndarray, size: float, deviation: float) -> np.ndarray:
+    """The last bins, shrunk toward a smooth tail.
 
-    The tail starts where neither a single bin nor all the remaining ones together stand clear of
-    the noise, and is shrunk toward a smooth one. The bins before it may each be under the noise
-    too, so they come from an isotonic regression of their running sum, which keeps their mean.
+    They are those that stand clear of the noise neither singly nor all together.
     """
-    below, bins, deviation = _below(histogram, size), len(histogram), max(deviation, 1e-3)
+    below, bins = _below(histogram, size), len(histogram)
     counted = np.arange(1, bins + 1)
     bridge = deviation * np.sqrt(counted * (bins - counted) / bins)  # the deviation of `below`
     clear = np.flatnonzero(histogram > deviation * (CLEAR + math.log(bins)))
@@ -59,10 +57,23 @@ def trimmed(histogram: np.ndarray, size: int, deviation: float) -> np.ndarray:
     scatter = expected + (MISFIT * expected) ** 2
     tail = expected + scatter / (scatter + deviation**2) * (histogram[last + 1 :] - expected)
     tail = np.maximum(tail, 0) * (expected >= 0.5)
-    tail *= size / max(2 * tail.sum(), size)
-    rest = size - tail.sum()
-    rising = scipy.optimize.isotonic_regression(_below(histogram[: last + 1], rest)).x
-    return np.r_[np.diff(rising[:-1].clip(0, rest), prepend=0, append=rest), tail]
+    return tail * size / max(2 * tail.sum(), size)
+
+
+def trimmed(histogram: np.ndarray, size: int, deviation: float) -> np.ndarray:
+    """A noisy histogram whose tails of noise, which would invent extreme vertices, die away.
+
+    The bins between the tails may each be under the noise too. So they come from an isotonic
+    regression of their running sum, which keeps their mean.
+    """
+    deviation = max(deviation, 1e-3)
+    upper = _tail(histogram, size, deviation)
+    body = histogram[: len(histogram) - len(upper)]
+    rest = size - upper.sum()
+    lower = _tail(body[::-1], rest, deviation)[::-1]
+    rest -= lower.sum()
+    rising = scipy.optimize.isotonic_regression(_below(body[len(lower) :], rest)).x
+    return np.r_[lower, np.diff(rising[:-1].clip(0, rest), prepend=0, append=rest), upper]
 
 
 def tilted(chances: np.ndarray, mean: float) -> np.ndarray:

@@ -51,6 +51,14 @@ def test_a_wide_distribution_is_kept_though_its_bins_are_under_the_noise(rates):
         assert distance < 0.2 * 300 * rates.mean()
 
 
+def test_noise_invents_no_light_vertices_where_nearly_all_flags_are_set():
+    rng, weights = np.random.default_rng(0), np.arange(301)
+    truth = np.bincount(rng.binomial(300, 0.95, 4000), minlength=301)
+    kept = [hamming.trimmed(noisy, 4000, 10) for noisy in truth + rng.laplace(0, 7, (20, 301))]
+    for each in kept:
+        assert np.cov(weights, aweights=each) == pytest.approx(300 * 0.95 * 0.05, rel=0.3)
+
+
 def test_a_small_sparse_table_does_not_take_a_peak_of_noise_for_its_mode():
     rng, truth = np.random.default_rng(0), np.rint(500 * stats.poisson(2).pmf(np.arange(501)))
     kept = [hamming.trimmed(noisy, 500, 40) for noisy in truth + rng.laplace(0, 28, (40, 501))]
