@@ -110,3 +110,12 @@ def test_any_small_table_fits_within_its_allocation_and_samples(n, epsilon):
         if curator:
             assert curator.accountant.attribute_left >= curator.epsilon * (1 - ATTRIBUTE_ALLOCATION)
             assert curator.accountant.edge_left >= curator.epsilon * (1 - EDGE_ALLOCATION[False])
+
+
+def test_a_wide_table_spends_on_its_frequencies_first():
+    rng, n = np.random.default_rng(0), 4000
+    columns = [Column(f"c{at}", "category", tuple(range(5)), "int64") for at in range(60)]
+    table = {column: rng.choice(5, n, p=rng.dirichlet(np.ones(5))) for column in columns}
+    model, _ = fitted(graph_of(table), 2, community=np.arange(n) % 8)
+    truth = np.concatenate([np.bincount(values, minlength=5) / n for values in table.values()])
+    assert np.abs(model.attributes.shares.mean(0) - truth).sum() / 2 / len(columns) < 0.12
