@@ -20,6 +20,13 @@ FINEST = 2.0**-20  # of the range: below this, fractions are cut evenly and not 
 PRIOR_ERROR = 0.5  # of a cell's count as the smooth density predicts it
 
 
+def _magnitudes(column: Column, points: np.ndarray) -> tuple[float, float]:
+    """The origin from which distances are taken, and the least that counts as a magnitude."""
+    low, high = points[[0, -1]]
+    unit = 1 if column.whole else max(high * FINEST - low * FINEST, 1e-300)
+    return np.clip(0, low, high), unit
+
+
 @dataclass(frozen=True)
 class Tree:
     """The leaves of a tree of intervals over a column's range, and the values in each."""
@@ -38,9 +45,7 @@ class Tree:
         A leaf is cut evenly in the logarithm of the distance from zero, or from the range's nearer
         end. That finds skewed values in a wide range, and is even in a narrow leaf.
         """
-        low, high = self.points[[0, -1]]
-        origin = np.clip(0, low, high)
-        unit = 1 if self.column.whole else max(high * FINEST - low * FINEST, 1e-300)
+        origin, unit = _magnitudes(self.column, self.points)
         scaled = np.arcsinh((self.points - origin) / unit)
         heavy = np.flatnonzero(self.counts > self.counts.sum() / bins)
         inner = np.linspace(scaled[heavy], scaled[heavy + 1], FAN_OUT + 1)[1:-1].ravel()
@@ -91,13 +96,18 @@ def _round_values(coarse: Density) -> np.ndarray:
 
 
 def fine_points(column: Column, coarse: Density, most_cells: float) -> np.ndarray:
-    """Cuts for each bin: cells of equal expected weight, its middle, and its roundest value."""
+    """Cuts for each bin: cells of equal expected weight, its middle, and its roundest value.
+
+    A cut at each doubling of the magnitude finds a small group of values far from the others.
+    """
+    origin, unit = _magnitudes(column, coarse.points)
+    doublings = np.outer([-unit, unit], 2.0 ** np.arange(64)[: None if column.whole else 20])
     below, single = coarse.below(coarse.points), _round_values(coarse)
     parts = np.clip(np.diff(below) * most_cells, 2, most_cells).astype(int)
     shares = [np.linspace(below[i], below[i + 1], count + 1)[1:-1] for i, count in enumerate(parts)]
     middles = coarse.points[:-1] / 2 + coarse.points[1:] / 2
     cuts = coarse.quantiles(np.concatenate(shares)), middles, single, following(column, single)
-    return _joined(coarse.points, np.concatenate(cuts), column)
+    return _joined(coarse.points, np.concatenate([*cuts, *(origin + doublings)]), column)
 
 
 def _scaled(masses: np.ndarray, group: np.ndarray, totals: np.ndarray) -> np.ndarray:
@@ -113,7 +123,8 @@ def fine_density(
     What a bin's roundest value has beyond the smooth density is a point mass, if it stands clear
     of the noise. It is all of the bin, unless the rest stands clear too.
     """
-    single, clear = np.searchsorted(points, _round_values(coarse)), CLEAR * math.sqrt(variance)
+    single = np.searchsorted(points, _round_values(coarse))
+    clear, far = math.sqrt(variance) * (CLEAR + np.log([1, len(noisy)]) / math.sqrt(2))
     excess = (noisy - np.diff(coarse.below(points)) * coarse.masses.sum())[single]
     shared = np.where(coarse.masses - excess > clear / 2, excess, coarse.masses) * (excess > clear)
     smooth, noisy = Density(coarse.points, coarse.masses - shared), noisy.astype(float)
@@ -122,7 +133,7 @@ def fine_density(
     cell = np.searchsorted(points, prior.points[:-1], "right") - 1
     expected = np.bincount(cell, prior.masses)
     residual = noisy - expected
-    scatter = np.maximum((PRIOR_ERROR * expected) ** 2, residual**2 - clear**2)
+    scatter = np.maximum((PRIOR_ERROR * expected) ** 2, residual**2 - far**2)
     masses = np.maximum(expected + residual * scatter / (scatter + variance + 1e-100), 0)
     bins = np.searchsorted(coarse.points, points[:-1], "right") - 1
     masses = _scaled(masses + 1e-6 * expected, bins, smooth.masses)

@@ -12,7 +12,8 @@ import numpy as np
 
 from cagm_spark.model.density import Density, atoms
 
-FITTED = 1 / 3  # a tail is fitted to the outer bins that hold at most this share of the values
+FITTED = 1 / 3  # a tail is fitted to the outer bins that thin out, up to this share of the values
+GENEROUS = 10  # an outer bin that is so many times as wide as all the others is always a tail
 SHAPES = np.linspace(-0.475, 1.525, 41)[:, None, None]  # 0 is exponential, and 1 falls as 1/x²
 SHAPE_DEVIATION = 0.3  # of a normal prior on the shape, about 0
 SCALE_STEP, WIDEST = 1.1, 1e9  # the scales that are tried, up to so many of the narrowest cell
@@ -38,19 +39,22 @@ def _fitted(
     expected = total * chances / chances.sum(2, keepdims=True)
     spread = np.sqrt((variance + 1 + np.abs(seen) + (MISFIT * seen) ** 2) / 2)
     cost = np.abs(seen - expected) @ (1 / spread) + (SHAPES[:, 0] / SHAPE_DEVIATION) ** 2 / 2
+    if variance[0]:  # no inner bin sets the scale, so a tail that the noise hides is short
+        cost += np.log(scales) / 2
     shape, scale = np.unravel_index(cost.argmin(), cost.shape)
     return float(scales[scale]), float(SHAPES.flat[shape])
 
 
 def _with_upper_tail(prior: Density, bins: Density, cells: Density, variance: float) -> Density:
     start, end = bins.points[-2:]
-    points, widths, last = cells.points, np.diff(bins.points), bins.masses[-1]
-    if len(widths) < 2 or last / widths[-1] >= bins.masses[-2] / widths[-2]:
-        return prior  # the values do not thin out toward this end
-    beyond, outer = np.cumsum(bins.masses[::-1])[::-1], points[:-1] >= start
-    if atoms(points)[outer].all():
+    points, outer, last = cells.points, cells.points[:-1] >= start, bins.masses[-1]
+    if len(bins.masses) < 2 or atoms(points)[outer].all():
         return prior
-    first = np.count_nonzero(beyond[:-1] > FITTED * beyond[0])
+    beyond, height = np.cumsum(bins.masses[::-1])[::-1], bins.masses / np.diff(bins.points)
+    if height[-1] >= height[-2] and end - start < GENEROUS * (start - points[0]):
+        return prior  # the values crowd toward this end
+    unfit = (beyond[:-1] > FITTED * beyond[0]) | (height[:-1] <= height[1:])
+    first = np.flatnonzero(np.r_[True, unfit])[-1]
     edges = np.r_[bins.points[first:-2], points[points >= start]]
     seen = np.r_[bins.masses[first:-1], cells.masses[outer]]
     scale, shape = _fitted(edges, seen, variance * (edges[:-1] >= start), beyond[first])

@@ -62,6 +62,22 @@ def test_a_generous_range_does_not_inflate_the_variance(law, epsilon):
     assert sampled(model)["x"].to_numpy().std() == pytest.approx(values.std(), rel=0.15)
 
 
+@pytest.mark.parametrize("epsilon", [None, 4])
+@pytest.mark.parametrize(
+    "column", [ranged(0.0, 1e6, "double"), Column("x", "number", (0, 1, 10**6))]
+)
+def test_a_small_group_above_the_rest_stays_near_its_values(column, epsilon):
+    values = np.random.default_rng(0).normal(55, 10, 5 * N).round() * (np.arange(5 * N) % 20 == 0)
+    made = sampled(fitted(graph_of({column: values}), epsilon)[0], "spread")["x"].to_numpy()
+    assert made.mean() == pytest.approx(values.mean(), rel=0.25) and made.max() < 1000
+
+
+def test_values_that_crowd_toward_an_end_are_no_tail():
+    values = np.random.default_rng(0).beta(5, 0.5, 10 * N)
+    model, _ = fitted(graph_of({Column("x", "number", (0.0, 0.5, 1.0), "double"): values}), 2)
+    assert scipy.stats.ks_2samp(sampled(model, "spread")["x"].to_numpy(), values).statistic < 0.06
+
+
 def test_a_heavy_tail_stays_heavy():
     values = scipy.stats.lomax(1, 0, 10).rvs(10 * N, random_state=0)
     made = sampled(fitted(graph_of({ranged(0.0, 1e9, "double"): values}), 4)[0])["x"].to_numpy()
