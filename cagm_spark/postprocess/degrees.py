@@ -22,6 +22,9 @@ from cagm_spark.graph.ordering import falling_order, levels, placed
 BIN_GROWTH = 1.2  # each degree bin ends so many times higher than the last
 GRID = 1000  # the most noisy degrees at which the posterior is worked out
 BENDING = 3.0  # how much the log-density is expected to bend, against log-degree
+TAIL, UPWARD = 0.1, 3
+"""Among this share of the vertices, the largest, it is expected to bend upward so many times less.
+Otherwise noise in the empty bins of a graph without hubs would often be taken for some."""
 
 
 class Posterior(NamedTuple):
@@ -103,20 +106,26 @@ def smooth_distribution(
     steps = np.diff(knots)
     slopes = np.diff(np.eye(len(knots)), axis=0) / steps[:, None]
     bends = np.diff(slopes, axis=0) / np.sqrt(steps[1:] + steps[:-1])[:, None] / BENDING
-    spread = np.sqrt(deviation**2 + 0.25 + (1e-4 * sums) ** 2)
+    above, spread = _reaching(sums, bounds), np.sqrt(deviation**2 + 0.25 + (1e-4 * sums) ** 2)
 
     def numbers(heights: np.ndarray) -> np.ndarray:
         return vertices * scipy.special.softmax(basis @ heights)
 
+    def bending(heights: np.ndarray) -> np.ndarray:
+        upward = (bends @ heights > 0) & (above[1:-1] < TAIL * vertices)
+        return bends * np.where(upward, UPWARD, 1)[:, None]
+
     def residuals(heights: np.ndarray) -> np.ndarray:
-        return np.r_[(in_bin @ numbers(heights) - sums) / spread, bends @ heights, heights[0]]
+        misses = (in_bin @ numbers(heights) - sums) / spread
+        return np.r_[misses, bending(heights) @ heights, heights[0]]
 
     def jacobian(heights: np.ndarray) -> np.ndarray:
         p = numbers(heights)
         change = p[:, None] * (basis - p @ basis / vertices)
-        return np.vstack([in_bin @ change / spread[:, None], bends, np.eye(len(knots))[:1]])
+        return np.vstack(
+            [in_bin @ change / spread[:, None], bending(heights), np.eye(1, len(knots))]
+        )
 
-    above = _reaching(sums, bounds)
     guess = np.log(np.maximum(-np.diff(above, append=0), 1) / np.diff(bounds))
     fit = scipy.optimize.least_squares(residuals, guess - guess[0], jacobian, max_nfev=100)
     return numbers(fit.x)

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cagm_spark.confidential.fit.degrees import noisy_degrees
+from cagm_spark.postprocess.degrees import bin_bounds, body_sequence
 from cagm_spark.postprocess.graphical import graphical, graphical_split
 from cagm_spark.privacy import noise
 from cagm_spark.privacy.curator import Curator
@@ -72,3 +73,11 @@ def test_graphical_split(rows):
     assert igraph.is_graphical(inter.tolist())
     for label in set(community):
         assert igraph.is_graphical(intra[community == label].tolist())
+
+
+def test_noise_seldom_gives_hubs_to_a_graph_without_any():
+    rng, bounds = np.random.default_rng(0), bin_bounds(200)
+    degree = rng.choice(5, 6000, p=[0.1, 0.3, 0.2, 0.25, 0.15])
+    sums = np.clip(degree[:, None] - bounds[:-1], 0, np.diff(bounds)).sum(0)
+    noisy = sums + rng.laplace(0, 80, (200, len(sums)))
+    assert sum(body_sequence(each, bounds, 6000, 113).max() > 50 for each in noisy) <= 20
