@@ -160,9 +160,13 @@ def _values(column: Column) -> str:
 def _links(model: Model) -> dict[str, bool]:
     """Questions about what attributes depend on, and whether the model has measured that."""
     a, count = model.attributes, len(np.unique(variables(model.schema)))
-    pairs = {"Roughly, which attributes go together?": a.pairs is not None}
-    degree = {"Roughly, which values go with many edges?": a.degree_link is not None}
-    return (pairs if count > 1 else {}) | (degree if count else {})
+    mixing = model.correlation and model.correlation.assortativity
+    links = {
+        "Roughly, which attributes go together?": (2, a.pairs),
+        "Roughly, which values go with many edges?": (1, a.degree_link),
+        "Roughly, in which attributes does like join like?": (2, mixing),
+    }
+    return {text: part is not None for text, (least, part) in links.items() if count >= least}
 
 
 def _answers(model: Model) -> list[str]:
@@ -178,7 +182,7 @@ def _answers(model: Model) -> list[str]:
         lines.append("How common is each value of an edge attribute, and roughly on which edges?")
     if columns:
         lines.append("How common is each value of an attribute?")
-        lines.append("Roughly, do vertices with like attributes tend to be joined?")
+        lines.append("Roughly, how alike are the ends of an edge, over all their attributes?")
     lines += [question for question, kept in _links(model).items() if kept]
     lines.append("Does my code run on a graph of this size and shape?")
     return lines

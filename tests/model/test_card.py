@@ -71,6 +71,9 @@ def test_links_are_claimed_only_where_they_were_measured(model):
         can, cannot = text.split("cannot answer")
         for part, question in (("pairs", "go together?"), ("degree_link", "with many edges?")):
             assert (question in can) == (part in parts) != (question in cannot)
+        assert "like join like" in cannot
+    measured = replace(model.correlation, assortativity=np.zeros(2))
+    assert "like join like" in card(replace(model, correlation=measured)).split("cannot answer")[0]
 
 
 def test_names_and_values_stay_text(model):

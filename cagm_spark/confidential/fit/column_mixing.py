@@ -35,6 +35,7 @@ USUAL_FLAGS = 2  # set on a vertex; assumed until they are measured
 # The noise on a mean product. It is this over c (1 - c) on the assortativity of a share c.
 WANTED_ERROR, USELESS_ERROR = 0.0002, 0.012
 USELESS_FOR_RARE = 0.03  # that on an assortativity, where binary attributes are many and so rare
+USELESS_FOR_CATEGORIES = 0.05  # on a mean product; a category pools those of its values
 USELESS_FOR_BINS = 0.003  # that on a mean product, for the bins of a number
 SCORE_SHARE, SCORES_ALONE = Fraction(1, 3), Fraction(9, 10)
 """Of both budgets, where mixing by score can be measured: beside some bits, and beside none."""
@@ -73,6 +74,8 @@ def mixing_budget(
     ones = most_ones(schema) - flags + min(flags, USUAL_FLAGS)
     attribute = epsilon * (WIDE_SHARE if most_ones(schema) > WIDE else ATTRIBUTE_SHARE) + lent
     useless = min(USELESS_ERROR, USELESS_FOR_RARE * ones / most_ones(schema))
+    if any(column.kind == "category" for column in schema.columns):
+        useless = USELESS_FOR_CATEGORIES
     for most in np.geomspace(MOST_EDGE_SHARE / 32, MOST_EDGE_SHARE, 11):
         edge = share(epsilon, 0, most, math.inf)
         weight = _total_weight(numbers, float(attribute / edge))

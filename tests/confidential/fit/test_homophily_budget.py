@@ -45,6 +45,13 @@ def test_a_wide_table_pays_more_for_its_mixing_before_it_goes_without():
     assert budget(1_000_000, 400).mixing.edge > budget(1_000_000, 50).mixing.edge > 0
 
 
+@pytest.mark.parametrize(("epsilon", "asked"), [(2, True), (Fraction(1, 4), False)])
+def test_ten_categories_have_their_mixing_measured_unless_noise_hides_it(epsilon, asked):
+    schema = Schema(tuple(Column(name, "category", (0, 1, 2, 3)) for name in "abcdefghij"))
+    found = homophily_budget(Fraction(epsilon), np.full(10_000, 10), schema)
+    assert bool(found.mixing.edge) == asked
+
+
 def test_a_number_without_bins_is_budgeted_as_if_it_had_the_most():
     def spare(**declared):
         columns = tuple(Column(name, "number", dtype="double", **declared) for name in "abcd")
