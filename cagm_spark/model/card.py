@@ -182,6 +182,7 @@ def _answers(model: Model) -> list[str]:
         lines.append("How common is each value of an edge attribute, and roughly on which edges?")
     if columns:
         lines.append("How common is each value of an attribute?")
+    if columns and model.correlation:
         lines.append("Roughly, how alike are the ends of an edge, over all their attributes?")
     lines += [question for question, kept in _links(model).items() if kept]
     lines.append("Does my code run on a graph of this size and shape?")

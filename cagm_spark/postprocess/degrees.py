@@ -121,10 +121,8 @@ def smooth_distribution(
 
     def jacobian(heights: np.ndarray) -> np.ndarray:
         p = numbers(heights)
-        change = p[:, None] * (basis - p @ basis / vertices)
-        return np.vstack(
-            [in_bin @ change / spread[:, None], bending(heights), np.eye(1, len(knots))]
-        )
+        change = in_bin @ (p[:, None] * (basis - p @ basis / vertices))
+        return np.vstack([change / spread[:, None], bending(heights), np.eye(1, len(knots))])
 
     guess = np.log(np.maximum(-np.diff(above, append=0), 1) / np.diff(bounds))
     fit = scipy.optimize.least_squares(residuals, guess - guess[0], jacobian, max_nfev=100)
