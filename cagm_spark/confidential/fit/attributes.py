@@ -26,7 +26,6 @@ from cagm_spark.confidential.queries.attributes import (
 from cagm_spark.confidential.read.simplify import TiledGraph
 from cagm_spark.graph.chunks import sums_by
 from cagm_spark.graph.tiles import narrow
-from cagm_spark.model.attributes import variables
 from cagm_spark.model.cosine import flag_bits
 from cagm_spark.model.model import Attributes, Structure
 from cagm_spark.model.schema import Schema
@@ -43,9 +42,9 @@ BINS_ALLOCATION, DENSITY_ALLOCATION = Fraction(12, 100), Fraction(4, 100)
 HAMMING_ALLOCATION, TOTALS_ALLOCATION = (0.04, 0.07), (0.06, 0.08)
 """Of ε. Within these limits, a count of all the vertices gets a Laplace scale of PRECISION × n."""
 PRECISION = 1 / 250
-LEAST_PRECISION, TOTALS_FIRST = 1 / 50, 0.6
+LEAST_PRECISION, TOTALS_FIRST = 1 / 8, 0.6
 """Nothing else is of use without the frequencies. So on a wide table the totals take up to this
-share of what is left, to bring the noise on a whole variable to LEAST_PRECISION × n."""
+share of what is left, to bring the Euclidean length of their scales to LEAST_PRECISION × n."""
 DEGREE_ALLOCATION = {False: Fraction(1, 4), True: Fraction(3, 10)}
 PAIRS_ALLOCATION = Fraction(7, 10)
 """Each is of what is left by then. The communities get the rest."""
@@ -124,8 +123,8 @@ def _totals_bound(table: Table, epsilon: Fraction) -> tuple[int, np.ndarray]:
 
 def _totals_budget(table: Table, epsilon: Fraction, left: Fraction) -> Fraction:
     most = _totals_bound(table, epsilon * Fraction(TOTALS_ALLOCATION[1]))[0]
-    moved, bits = moved_bits(table.schema, most) / table.n, np.bincount(variables(table.schema))
-    first = share(left, 0, TOTALS_FIRST, moved * math.sqrt(bits.mean()) / LEAST_PRECISION)
+    moved = moved_bits(table.schema, most) / table.n
+    first = share(left, 0, TOTALS_FIRST, moved * math.sqrt(table.schema.width) / LEAST_PRECISION)
     return max(share(epsilon, *TOTALS_ALLOCATION, moved / PRECISION), first)
 
 
