@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from cagm_spark.graph.chunks import chunks, mapped
-from cagm_spark.graph.ordering import order_within, owners
+from cagm_spark.graph.ordering import order_within
 from cagm_spark.graph.tiles import merge_cells
 from cagm_spark.sample.primitives import round_to_total, running_within
 
@@ -142,11 +142,12 @@ def _spread(
     a, b, counts = pairs.T
     aligned = np.rint(counts * kept[a] * (community[a] == community[b])).astype(np.int64)
     most = np.maximum(parts[a], parts[b])
-    bounds, found = np.r_[0, np.cumsum(volume)][np.r_[0, np.cumsum(parts)]], []
+    starts, found = np.r_[0, np.cumsum(volume)], []
+    bounds = starts[np.r_[0, np.cumsum(parts)]]
 
     def part_at(block: np.ndarray, place: np.ndarray) -> np.ndarray:
         stub = bounds[block] + (place * np.diff(bounds)[block]).astype(np.int64)
-        return owners(volume, np.minimum(stub, bounds[-1] - 1))
+        return starts[1:-1].searchsorted(stub, "right")
 
     for total, points in (
         (aligned, most),
