@@ -81,6 +81,10 @@ class Density:
         rise, rest = t * (t + left[cell] * (1 - t)), (1 - t) * (1 - t + right[cell] * t)
         return below[cell] + np.diff(below)[cell] * rise / (rise + rest)
 
+    def between(self, points: np.ndarray) -> np.ndarray:
+        """The weight between each of these rising points and the next."""
+        return np.diff(self.below(points)) * self.masses.sum()
+
     def quantiles(self, shares: np.ndarray) -> np.ndarray:
         """The inverse of `below`."""
         below, left, right = self._spline()

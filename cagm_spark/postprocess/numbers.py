@@ -101,7 +101,8 @@ def fine_points(column: Column, coarse: Density, most_cells: float) -> np.ndarra
     A cut at each doubling of the magnitude finds a small group of values far from the others.
     """
     origin, unit = _magnitudes(column, coarse.points)
-    doublings = np.outer([-unit, unit], 2.0 ** np.arange(64)[: None if column.whole else 20])
+    steps = 64 if column.whole else -math.log2(FINEST)  # so many reach across any range
+    doublings = np.outer([-unit, unit], 2.0 ** np.arange(steps))
     below, single = coarse.below(coarse.points), _round_values(coarse)
     parts = np.clip(np.diff(below) * most_cells, 2, most_cells).astype(int)
     shares = [np.linspace(below[i], below[i + 1], count + 1)[1:-1] for i, count in enumerate(parts)]
@@ -125,7 +126,7 @@ def fine_density(
     """
     single = np.searchsorted(points, _round_values(coarse))
     clear, far = math.sqrt(variance) * (CLEAR + np.log([1, len(noisy)]) / math.sqrt(2))
-    excess = (noisy - np.diff(coarse.below(points)) * coarse.masses.sum())[single]
+    excess = (noisy - coarse.between(points))[single]
     shared = np.where(coarse.masses - excess > clear / 2, excess, coarse.masses) * (excess > clear)
     smooth, noisy = Density(coarse.points, coarse.masses - shared), noisy.astype(float)
     noisy[single] -= excess * (excess > clear)

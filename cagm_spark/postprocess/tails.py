@@ -76,7 +76,7 @@ def _mirrored(density: Density) -> Density:
 @np.errstate(over="ignore")  # a range may end near the largest number
 def with_tails(bins: Density, cells: Density, variance: float) -> Density:
     """What to expect in `cells`, whose masses are noisy, with more cuts in the two outer `bins`."""
-    prior = Density(cells.points, np.diff(bins.below(cells.points)) * bins.masses.sum())
+    prior = Density(cells.points, bins.between(cells.points))
     for _ in range(2):
         prior = _with_upper_tail(prior, bins, cells, variance)
         prior, bins, cells = map(_mirrored, (prior, bins, cells))
