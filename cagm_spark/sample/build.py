@@ -10,6 +10,7 @@ import pyarrow as pa
 from cagm_spark.graph.tiles import split_by
 from cagm_spark.runtime.spark.blocks import Block, Item, concatenate
 from cagm_spark.sample import edge_set, swaps
+from cagm_spark.sample.brokers import brokered
 from cagm_spark.sample.calibration import calibrated
 from cagm_spark.sample.cliques import Planted
 from cagm_spark.sample.matching import Matching
@@ -81,15 +82,21 @@ def spared(shard: Block) -> int:
     return int(shard["isolated"].sum()) * 3 // 4
 
 
+def _with_brokers(shard: Block, p: SamplerParameters) -> Block:
+    if p.measured_stubs:
+        return shard
+    return shard | {"stubs": brokered(shard["stubs"], shard["block"], shard["planned"])}
+
+
 def pilot(key: int, shard: Block, p: SamplerParameters) -> Block:
     """The fields of the `Calibration` that this shard arrives at."""
-    rng = p.rng(9, key)
+    rng, shard = p.rng(9, key), _with_brokers(shard, p)
     return calibrated(shard, *localised_mixing(shard, p, rng), p, rng).calibration._asdict()
 
 
 def build_shard(key: int, shard: Block, p: SamplerParameters) -> Iterator[Item]:
     """The finished shard under its own key, and stubs under the keys of cross-shard tasks."""
-    rng, size = p.rng(2, key), int(shard["quotas"][:, 2].sum())
+    rng, size, shard = p.rng(2, key), int(shard["quotas"][:, 2].sum()), _with_brokers(shard, p)
     part, mixing = localised_mixing(shard, p, rng)
     matching = calibrated(shard, part, mixing, p, rng, p.calibration_for(key)).matching
     if p.mixing.correlation:

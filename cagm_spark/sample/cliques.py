@@ -13,7 +13,7 @@ import numpy as np
 from cagm_spark.graph.ordering import order_within
 from cagm_spark.runtime.jit import helper, lean_kernel
 from cagm_spark.sample import edge_set
-from cagm_spark.sample.joins import join, list_hosts
+from cagm_spark.sample.joins import hang, join, list_hosts
 from cagm_spark.sample.part import Part
 from cagm_spark.sample.primitives import new_state
 from cagm_spark.sample.quotas import reconciled, stubs_used
@@ -163,6 +163,9 @@ def plant(
     work = np.empty((3, sizes.max(initial=1)), np.int64)
     position = rng.random(count)[cliques.of]
     hosts = list_hosts(part, site.free, triangles, position, tilt)
+    if hosts.at_home:
+        leaves = rng.permutation(np.flatnonzero((degree == 1) & (site.free.sum(0) == 1)))
+        hang(site, hosts, leaves, degree, new_state(rng))
     join(site, cliques, hosts, order_within(sizes, rng.random(count)), work, new_state(rng))
     quotas = np.column_stack([part.quotas[:, :2], site.room[slots]])
     quotas = reconciled(quotas, site.left.ravel(), part.community, rng)

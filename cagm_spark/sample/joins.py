@@ -19,6 +19,7 @@ from cagm_spark.sample.triangle_plan import pairs_of
 
 HOSTS_TRIED, HOSTS_SEEN = 12, 8  # cliques tried for a join, and members looked at in each
 MOST_JOINS, MOST_FAILURES = 48, 4  # of one clique
+LEAF_CHOICES = 2
 AT_HOME, CLIQUISH = 3, 0.35
 """Above this mean clustering, a clique looks for hosts in its own community until it has failed so
 often, since joins abroad would leave few single edges to keep distances short. Below it there are
@@ -83,33 +84,63 @@ def _merit(
 
 
 @helper
+def _drawn(site: Site, hosts: Hosts, u: int, kind: int, tried: int, state: np.ndarray) -> int:
+    """A neighbour for u by the block model, or u if the draw has no stub left."""
+    own = kind * (len(hosts.start) // 2) + site.block[u]
+    first, last = hosts.start[own], hosts.start[own + 1]
+    if last == first:
+        return u
+    draw = hosts.running[first] + below(state, hosts.running[last] - hosts.running[first])
+    block = hosts.partner[bisect(hosts.running, first, last, draw + 1) - 1]
+    low, high = hosts.block_start[block], hosts.block_start[block + 1]
+    stubs, count = hosts.stubs[kind], hosts.stubs[kind, high] - hosts.stubs[kind, low]
+    if count == 0:
+        return u
+    stub = below(state, count)
+    if below(state, wide(RING)) < hosts.locality[u] * RING:
+        here = stubs[bisect(hosts.keys, low, high, block * RING + hosts.place[u])] - stubs[low]
+        reach = 8 * (1 + tried) + count // NEARBY
+        stub = (here + stub % (2 * reach) - reach) % count
+    h = wide(hosts.listed[bisect(stubs, low, high, stubs[low] + stub + 1) - 1])
+    return h if site.free[kind, h] else u
+
+
+@helper
 def _host(
     site: Site, cliques: Cliques, hosts: Hosts, u: int, kind: int, size: int, state: np.ndarray
 ) -> int:
     """The best of a few vertices, drawn by the block model, for `size` guests like u; or -1."""
-    own = kind * (len(hosts.start) // 2) + site.block[u]
-    first, last = hosts.start[own], hosts.start[own + 1]
     best, most = -1, 0.0
-    for tried in range(HOSTS_TRIED if last > first else 0):
-        draw = hosts.running[first] + below(state, hosts.running[last] - hosts.running[first])
-        block = hosts.partner[bisect(hosts.running, first, last, draw + 1) - 1]
-        low, high = hosts.block_start[block], hosts.block_start[block + 1]
-        stubs, count = hosts.stubs[kind], hosts.stubs[kind, high] - hosts.stubs[kind, low]
-        if count == 0:
-            continue
-        stub = below(state, count)
-        if below(state, wide(RING)) < hosts.locality[u] * RING:
-            here = stubs[bisect(hosts.keys, low, high, block * RING + hosts.place[u])] - stubs[low]
-            reach = 8 * (1 + tried) + count // NEARBY
-            stub = (here + stub % (2 * reach) - reach) % count
-        h = hosts.listed[bisect(stubs, low, high, stubs[low] + stub + 1) - 1]
-        if site.free[kind, h] == 0 or cliques.of[h] == cliques.of[u]:
+    for tried in range(HOSTS_TRIED):
+        h = _drawn(site, hosts, wide(u), kind, tried, state)
+        if cliques.of[h] == cliques.of[u]:
             continue
         merit = _merit(site, cliques, hosts, u, h, kind, size)
         merit *= np.exp((1 - kind) * hosts.tilt * hosts.size[u] * hosts.size[h])
         if merit > most and site.room[pair_slot(site, u, h)]:
             best, most = h, merit
     return best
+
+
+@lean_kernel
+def hang(
+    site: Site, hosts: Hosts, leaves: np.ndarray, degree: np.ndarray, state: np.ndarray
+) -> None:
+    """Link each leaf to the least harmed of a few hosts that are not leaves themselves.
+
+    Joins would otherwise take nearly all the hosts' stubs, and leave the leaves to each other.
+    """
+    for u in leaves:
+        kind, best, least, seen = wide(site.free[0, u] == 0), u, np.inf, 0
+        for tried in range(LEAF_CHOICES * HOSTS_TRIED):
+            h = _drawn(site, hosts, u, kind, tried, state)
+            if degree[h] > 1 and site.room[pair_slot(site, u, h)]:
+                harm, seen = _harm(site, hosts, h, wide(1), 0.0), seen + 1
+                best, least = (h, harm) if harm < least else (best, least)
+            if seen == LEAF_CHOICES:
+                break
+        if seen:
+            link(site, u, best)
 
 
 @lean_kernel

@@ -32,6 +32,8 @@ class SamplerParameters:
     mixing: MixingTargets
     firm_quotas: bool = False
     """Whether no clique may pass a quota. An exact directed model's roles need that."""
+    measured_stubs: bool = True
+    """Whether the model knows whose edges leave a community, and not only how many of a block's."""
     pilots: dict[int, Calibration] = field(default_factory=dict)
     """By the keys of a few shards, if there are many."""
 

@@ -75,7 +75,8 @@ def parameters_for(model: Model, seed: int, index: int) -> SamplerParameters:
     s = model.structure
     mixing = MixingTargets.of(model)
     firm = s.directed and s.vertex_triangles is not None
-    return SamplerParameters((seed % 2**128, index), s.edge_count, mixing, firm)
+    measured = s.block is None or s.vertex_triangles is not None
+    return SamplerParameters((seed % 2**128, index), s.edge_count, mixing, firm, measured)
 
 
 def _piloted(spark: SparkSession, plan: shards.Plan) -> SamplerParameters:

@@ -4,6 +4,7 @@ import igraph
 import numpy as np
 import pytest
 
+from cagm_spark.graph.stubs import intra_stubs
 from cagm_spark.postprocess import mixing, pair_counts
 from cagm_spark.postprocess.blocks import merge_blocks, time_blocks
 from cagm_spark.postprocess.degrees import NoisyDegrees
@@ -76,7 +77,7 @@ def test_block_degrees_hand_out_the_sequence_toward_the_volumes(rng):
 def test_intra_degrees_add_up_to_what_each_block_wants(rng):
     block, degree = rng.integers(6, size=900), rng.integers(20, size=900)
     wanted = np.bincount(block, degree) * np.linspace(0.05, 0.95, 6)
-    intra = mixing.intra_degrees(rng.uniform(0.3, 0.7, 900), degree, block, wanted)
+    intra = intra_stubs(rng.uniform(0.3, 0.7, 900), degree, block, wanted)
     assert np.all((intra >= 0) & (intra <= degree))
     assert np.bincount(block, intra) == pytest.approx(wanted, abs=2)
 

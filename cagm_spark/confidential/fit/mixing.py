@@ -10,6 +10,7 @@ import numpy as np
 from cagm_spark.confidential.fit.communities.propagation import Blocks
 from cagm_spark.confidential.queries.structure import PairCounts, SplitDegrees
 from cagm_spark.graph.chunks import mapped, sums_by
+from cagm_spark.graph.stubs import intra_stubs
 from cagm_spark.model.structure import Structure
 from cagm_spark.postprocess import communities, mixing
 from cagm_spark.postprocess.blocks import merge_blocks
@@ -52,7 +53,7 @@ def _at_home(
         lambda b, x, d: 1 - leaving[b] * x / np.maximum(d, 1), np.float32, block, free, degree
     )
     del free
-    return stubs, mixing.intra_degrees(share, degree, block, inside)
+    return stubs, intra_stubs(share, degree, block, inside)
 
 
 def noisy_block_pairs(curator: Curator, found: Blocks, epsilon: Fraction) -> list[np.ndarray]:
@@ -113,7 +114,7 @@ def given_structure(
     wanted = np.clip(2 * posterior_means(inside, scale), 0, volume)
     prior = (wanted / np.maximum(volume, 1))[community]
     share = mixing.pooled_shares(prior, degree, pool, noisy, variance)
-    intra = mixing.intra_degrees(share, degree, community, wanted)
+    intra = intra_stubs(share, degree, community, wanted)
     seen = communities.modularity(intra.sum(), degree, community)
     curator.notes += communities.remarks(seen, degree)
     return Structure(community, *graphical_split(degree, intra, community), rows)
