@@ -29,8 +29,10 @@ from cagm_spark.postprocess.degrees import laplace_variance
 from cagm_spark.privacy.curator import Curator
 from cagm_spark.privacy.query import CountQuery
 
-ATTRIBUTE_SHARE, MOST_EDGE_SHARE = Fraction(36, 100), 0.012
-WIDE, WIDE_SHARE = 16, Fraction(8, 100)  # with more variables, each is measured poorly anyway
+WIDE = 16  # with more variables, each is measured poorly anyway
+SHARES = {False: (Fraction(36, 100), 0.024), True: (Fraction(8, 100), 0.012)}
+"""Of ε, by whether the table is wide: under a change of attributes, and at most of an edge."""
+LEAST_EDGE_SHARE = 0.000375
 USUAL_FLAGS = 2  # set on a vertex; assumed until they are measured
 # The noise on a mean product. It is this over c (1 - c) on the assortativity of a share c.
 WANTED_ERROR, USELESS_ERROR = 0.0002, 0.012
@@ -72,11 +74,12 @@ def mixing_budget(
     """The least that gives the wanted error, within limits; nothing if the noise would hide all."""
     flags, numbers = int(flag_bits(schema).sum()), sums_by(degree)
     ones = most_ones(schema) - flags + min(flags, USUAL_FLAGS)
-    attribute = epsilon * (WIDE_SHARE if most_ones(schema) > WIDE else ATTRIBUTE_SHARE) + lent
+    attribute_share, edge_share = SHARES[most_ones(schema) > WIDE]
+    attribute = epsilon * attribute_share + lent
     useless = min(USELESS_ERROR, USELESS_FOR_RARE * ones / most_ones(schema))
     if any(column.kind == "category" for column in schema.columns):
         useless = USELESS_FOR_CATEGORIES
-    for most in np.geomspace(MOST_EDGE_SHARE / 32, MOST_EDGE_SHARE, 11):
+    for most in np.geomspace(LEAST_EDGE_SHARE, edge_share, 13):
         edge = share(epsilon, 0, most, math.inf)
         weight = _total_weight(numbers, float(attribute / edge))
         error = math.sqrt(2) * 1.4 * ones / float(edge) / max(weight, 1e-9)
