@@ -131,5 +131,8 @@ def ones_histograms(bits, flags, classes, most_ones):
     return counts
 
 
-def lone_edges(a):
-    return sum(a[u].sum() == a[v].sum() == 1 for u, v in edge_list(a))
+def islands(a):
+    """By size from 2 to 8: sets whose members are joined to each other and to nothing else."""
+    closed = [frozenset([u, *np.flatnonzero(a[u])]) for u in range(len(a))]
+    found = {own for own in closed if all(closed[v] == own for v in own)}
+    return [sum(len(own) == size for own in found) for size in range(2, 9)]

@@ -90,6 +90,7 @@ def _check(model: Model) -> Model:
     require(np.all((s.community >= 0) & (s.community < count)), "a community out of range")
     require(np.all((s.intra >= 0) & (s.inter >= 0) & (s.degree < n)), "a degree out of range")
     require(s.vertex_triangles is None or np.all(s.vertex_triangles >= 0), "negative triangles")
+    require(min(s.islands) >= 0, "a negative count of islands")
     require(np.all(s.pairs >= 0) and np.all(s.pairs[:, :2] < count), "a pair out of range")
     if c is not None:
         require(c.histograms.shape[1:] == (COSINE_BINS,), "a histogram of the wrong length")

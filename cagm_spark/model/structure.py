@@ -30,7 +30,8 @@ class Structure:
     """The mean local clustering coefficient. Each of these three is None if unmeasured."""
 
     lone_edges: int = 0
-    """How many components of a single edge to plant."""
+    lone_cliques: tuple[int, ...] = ()
+    """How many components to plant that are a single edge, and a clique of each size from 3."""
 
     vertex_triangles: np.ndarray | None = None
     """The triangles that each vertex lies on. Only an exact model has them."""
@@ -57,6 +58,11 @@ class Structure:
     @property
     def edge_columns(self) -> tuple[Column, ...]:
         return self.edge_attributes.schema.columns if self.edge_attributes else ()
+
+    @property
+    def islands(self) -> tuple[int, ...]:
+        """By size from 2, the cliques that no edge leaves."""
+        return (self.lone_edges, *self.lone_cliques)
 
     @property
     def degree(self) -> np.ndarray:

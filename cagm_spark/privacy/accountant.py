@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 
 def exact(value: float | Fraction) -> Fraction:
@@ -35,17 +34,6 @@ class Charge:
     """Only where it is public."""
     caveat: str | None = None
     """Why the mechanism's guarantee is unproven, if it is."""
-
-    def to_json(self) -> dict[str, Any]:
-        fields = {
-            "name": self.name,
-            "edge_epsilon": float_below(self.edge),
-            "attribute_epsilon": float_below(self.attribute),
-            "noise": self.noise,
-            "scale": self.scale,
-            "caveat": self.caveat,
-        }
-        return {key: value for key, value in fields.items() if value is not None}
 
 
 class OverspendError(RuntimeError):

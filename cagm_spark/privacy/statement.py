@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from cagm_spark.privacy.accountant import Accountant, float_below
+from cagm_spark.privacy.accountant import Accountant, Charge, float_below
 
 STATEMENT_VERSION = 1
 NOT_PRIVATE = "NOT PRIVATE: fitted without noise. Do not publish the model or its samples."
@@ -74,6 +74,18 @@ class Reading:
         return [*NOT_PROTECTED, *([both] if self.directed else [])]
 
 
+def _mechanism(charge: Charge) -> dict[str, Any]:
+    fields = {
+        "name": charge.name,
+        "edge_epsilon": float_below(charge.edge),
+        "attribute_epsilon": float_below(charge.attribute),
+        "noise": charge.noise,
+        "scale": charge.scale,
+        "caveat": charge.caveat,
+    }
+    return {key: value for key, value in fields.items() if value is not None}
+
+
 def statement(
     method: str,
     accountant: Accountant | None,
@@ -109,7 +121,7 @@ def statement(
             "the settings",
             *assumed_public,
         ],
-        "mechanisms": [charge.to_json() for charge in charges],
+        "mechanisms": [_mechanism(charge) for charge in charges],
         "warnings": [*([] if accountant else [NOT_PRIVATE]), *caveats, *assumed_public],
         "notes": [*([STRICT] if reading.strict else []), *notes],
     }

@@ -15,14 +15,17 @@ LEAST_DEGREE = 4  # a smaller vertex closes its triangles by one join, at home o
 LEAST_LOOSE = 0.01  # so that a block of nothing but cliques can still place its inter stubs
 
 
-def brokered(stubs: np.ndarray, block: np.ndarray, planned: np.ndarray) -> np.ndarray:
+def brokered(
+    stubs: np.ndarray, block: np.ndarray, planned: np.ndarray, isolated: np.ndarray
+) -> np.ndarray:
     """The intra and inter `stubs`, with each vertex's and each block's totals as they were.
 
     A vertex with the planned clustering c has about √c of its edges in its own clique. Its odds
-    of an inter stub are scaled by the rest, 1 - √c. One with no intra stub is left as it is.
+    of an inter stub are scaled by the rest, 1 - √c. One with no intra stub is left as it is,
+    and so are the `isolated`.
     """
     degree = stubs.sum(0)
-    at = np.flatnonzero((degree >= LEAST_DEGREE) & (stubs[0] > 0))
+    at = np.flatnonzero((degree >= LEAST_DEGREE) & (stubs[0] > 0) & ~isolated)
     if not len(at):
         return stubs
     degree, intra, block = degree[at], stubs[0, at], np.unique(block[at], return_inverse=True)[1]

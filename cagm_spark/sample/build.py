@@ -78,14 +78,15 @@ def _sent(key: int, shard: Block, matching: Matching) -> Iterator[Item]:
 
 
 def spared(shard: Block) -> int:
-    """How many small components to keep. Where there are isolated edges, larger ones come too."""
-    return int(shard["isolated"].sum()) * 3 // 4
+    """How many other small components to keep. A graph with islands has about half as many."""
+    return int(np.sum(1 / (shard["degree"][shard["isolated"]] + 1))) // 2
 
 
 def _with_brokers(shard: Block, p: SamplerParameters) -> Block:
     if p.measured_stubs:
         return shard
-    return shard | {"stubs": brokered(shard["stubs"], shard["block"], shard["planned"])}
+    stubs = brokered(shard["stubs"], shard["block"], shard["planned"], shard["isolated"])
+    return shard | {"stubs": stubs}
 
 
 def pilot(key: int, shard: Block, p: SamplerParameters) -> Block:
@@ -105,7 +106,7 @@ def build_shard(key: int, shard: Block, p: SamplerParameters) -> Iterator[Item]:
         cliques.improve(p.work(size) / 2, np.inf, [swaps.TRADE])
     matching.mix(mixing, p.sweeps)
     edges = matching.edges()
-    graph = Rewiring(edges, part.block, part.degree, mixing, rng)
+    graph = Rewiring(edges, part.block, part.degree, mixing, rng, shard["isolated"])
     graph.aim(shard["goal"], triangles := corners(edges, len(part.block)))
     if p.small and not np.isnan(shard["goal"][0]):
         graph.shape(dealt(shard["planned"], triangles, part.degree, rng), p.refinement(size))

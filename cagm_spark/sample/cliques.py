@@ -13,6 +13,7 @@ import numpy as np
 from cagm_spark.graph.ordering import order_within
 from cagm_spark.runtime.jit import helper, lean_kernel
 from cagm_spark.sample import edge_set
+from cagm_spark.sample.islands import island_edges
 from cagm_spark.sample.joins import hang, join, list_hosts
 from cagm_spark.sample.part import Part
 from cagm_spark.sample.primitives import new_state
@@ -59,6 +60,12 @@ def _bring_forward(
         if density > most:
             best, most = other, density
     order[at], order[best] = order[best], order[at]
+
+
+@lean_kernel
+def _link_all(site: Site, edges: np.ndarray) -> None:
+    for at in range(len(edges)):
+        link(site, edges[at, 0], edges[at, 1])
 
 
 @lean_kernel
@@ -121,7 +128,7 @@ def plant(
     tilt: float = 0,
     firm: bool = False,
 ) -> Planted:
-    """Edges that put each vertex on about so many `triangles`, and that pair the `isolated`.
+    """Edges that put each vertex on about so many `triangles`, and the `isolated` in islands.
 
     A positive `tilt` favours hosts of their guests' degree, and a negative one the opposite.
     That also makes cliques smaller, since their members are alike and hosts and guests are not.
@@ -143,6 +150,7 @@ def plant(
     )
     slots = np.empty(len(part.quotas), np.int64)
     enter_quotas(site, np.ascontiguousarray(part.quotas), slots)
+    _link_all(site, island_edges(isolated, site.community, part.degree))
     # A vertex leaves some stubs to host others, and one at least, or its clique would be an island.
     whole, (intra, degree) = clique_degree(triangles, rng), (part.stubs[0], part.degree)
     kept = whole + min(tilt, 0) * SHRINKAGE * np.minimum(whole, SHRUNK_EDGES) * (
@@ -150,10 +158,10 @@ def plant(
     )
     own = np.floor(intra * np.minimum(kept / np.maximum(degree, 1), 1) + rng.random(n))
     own = own.astype(np.int64)
-    wanted = np.where(isolated, 1, np.minimum(np.minimum(whole, own), degree - 1).clip(0))
+    wanted = np.where(isolated, 0, np.minimum(np.minimum(whole, own), degree - 1).clip(0))
     # Members that want the same of a join can share it.
-    rest = (whole - wanted).clip(0, 7) * 2 + (intra > wanted) + 16 * isolated
-    kind = site.community.astype(np.int64) << 32 | (wanted.max(initial=0) - wanted) << 5 | rest
+    rest = (whole - wanted).clip(0, 7) * 2 + (intra > wanted)
+    kind = site.community.astype(np.int64) << 32 | (wanted.max(initial=0) - wanted) << 4 | rest
     order = rng.permutation(n)
     order = order[np.argsort(kind[order], kind="stable")]
     volume = np.bincount(part.block, intra) + 1

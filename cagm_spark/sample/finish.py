@@ -40,7 +40,7 @@ class Outcome(NamedTuple):
 
 def summary(built: Block) -> Block:
     """What the driver needs of a shard, or of a task's cross-shard edges."""
-    names = ("index", "vector", "reached") if "reached" in built else ()
+    names = ("index", "vector", "isolated", "reached") if "reached" in built else ()
     return {name: built[name] for name in names} | {"edges": built["index"].take(built["edges"])}
 
 
@@ -102,12 +102,14 @@ def finish_on_driver(
         edges = made_up(edges, s.degree[order], p.rng(6))
     degree = np.bincount(edges.ravel(), minlength=len(order))
     mixing = Mixing(p.mixing, s.community[order], degree, vectors[order])
-    triangles = corners(edges, len(order))
-    graph = Rewiring(edges, block[order], degree, mixing, p.rng(4))
+    triangles, isolated = corners(edges, len(order)), np.zeros(len(order), bool)
+    for part in (part for part in parts if "isolated" in part):
+        isolated[place[part["index"]]] = part["isolated"]
+    graph = Rewiring(edges, block[order], degree, mixing, p.rng(4), isolated)
     graph.aim(targets(s), triangles)
     refinement = p.refinement(len(edges)) / 4  # the shards have had their share
     del edges
-    graph.finish(p.last_work, refinement, s.lone_edges * 3 // 2, [swaps.MIX])
+    graph.finish(p.last_work, refinement, sum(s.islands) // 2, [swaps.MIX])
     finished = order[graph.edges()]
     return finished, Outcome(vectors, len(finished), np.nan_to_num(targets(s)) - graph.gap)
 
@@ -117,7 +119,8 @@ def _corrected(
 ) -> Block:
     rng, edges = p.rng(5, turn, key), shard["edges"]
     part, mixing = localised_mixing(shard, p, rng)
-    graph, goal = Rewiring(edges, part.block, part.degree, mixing, rng), shard["reached"] * factor
+    graph = Rewiring(edges, part.block, part.degree, mixing, rng, shard["isolated"])
+    goal = shard["reached"] * factor
     graph.aim(goal, corners(edges, len(part.block)))
     graph.finish(2 * p.work(len(edges)), 0, spared(shard), [])
     return shard | {"edges": graph.edges(), "reached": np.nan_to_num(goal) - graph.gap}

@@ -62,6 +62,7 @@ class Rewiring:
         degree: np.ndarray,
         mixing: Mixing,
         rng: np.random.Generator,
+        isolated: np.ndarray | None = None,
     ) -> None:
         n, community = len(block), mixing.tallies.community
         u, v = edges.T.astype(np.int64)
@@ -77,6 +78,7 @@ class Rewiring:
             np.zeros(n),
             degree_class(degree).astype(np.uint8),
             np.zeros((DEGREE_CLASSES, 2)),
+            np.array(isolated if isolated is not None and isolated.any() else [], bool),
         )
         del keys, u, v
         size = (POOLS_PER_DOUBLING * np.log2(np.maximum(degree, 1))).astype(np.int64)
@@ -163,7 +165,7 @@ class Rewiring:
     def reconnect(self, spare: int) -> int:
         """Join small components to the main one, where the blocks allow. Returns how many.
 
-        The `spare` smallest are left, and so is any with an edge that lies outside this part.
+        Islands and the `spare` smallest others are left, and any with an edge outside this part.
         """
         start, n = self.net.start, len(self.degree)
         if not len(self.net.neighbour):
@@ -174,7 +176,9 @@ class Rewiring:
         held = np.bincount(component, np.diff(start) < self.degree, count) > 0
         sizes = np.bincount(component)
         held[sizes.argmax()] = True
-        loose = self.rng.permutation(np.flatnonzero(~held[component] & (np.diff(start) > 0)))
+        left = held.copy()
+        left[component[np.flatnonzero(self.net.isolated)]] = True
+        loose = self.rng.permutation(np.flatnonzero(~left[component] & (np.diff(start) > 0)))
         loose = self.rng.permutation(loose[np.unique(component[loose], return_index=True)[1]])
         loose = loose[np.argsort(sizes[component[loose]], kind="stable")[spare:]]
         tallies, in_main = self.mixing.tallies, held[component]

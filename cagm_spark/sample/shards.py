@@ -19,7 +19,7 @@ from cagm_spark.graph.tiles import merge_cells, split_by
 from cagm_spark.model.model import Model, Structure
 from cagm_spark.model.shape import SMALL_DEGREE, beyond_cliques
 from cagm_spark.runtime.spark.blocks import Block, Item
-from cagm_spark.sample import quotas
+from cagm_spark.sample import islands, quotas
 from cagm_spark.sample.mixing import Mixing, settled
 from cagm_spark.sample.parameters import SamplerParameters
 from cagm_spark.sample.part import Part
@@ -97,19 +97,12 @@ def _grouped(pairs: np.ndarray, volume: np.ndarray) -> np.ndarray:
     return shard[group]
 
 
-def _isolated(s: Structure, rng: np.random.Generator) -> np.ndarray:
-    """Which vertices are to be the ends of isolated edges."""
-    leaves = np.flatnonzero((s.intra == 1) & (s.inter == 0) & (s.lone_edges > 0))
-    # No label reaches an isolated edge from outside, so most are among the unassigned vertices, and
-    # every community gets about as many.
-    home, isolated = s.community[leaves], np.zeros(len(s.community), bool)
-    crowding = np.where(home > 0, np.bincount(home)[home], 1)
-    isolated[leaves[np.argsort(rng.random(len(leaves)) * crowding)[: 2 * s.lone_edges]]] = True
-    return isolated
-
-
 def _stubs(
-    s: Structure, block: np.ndarray, planned: np.ndarray, rng: np.random.Generator
+    s: Structure,
+    block: np.ndarray,
+    planned: np.ndarray,
+    isolated: np.ndarray,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """Intra and inter degrees. In a noisy model, small clustered vertices pool theirs by block.
 
@@ -124,7 +117,7 @@ def _stubs(
         return small & (rng.random(len(planned)) * pairs_of(intra + inter) < planned)
 
     if s.vertex_triangles is None:
-        at = np.flatnonzero(mapped(in_a_clique, bool, *stubs, planned))
+        at = np.flatnonzero(mapped(in_a_clique, bool, *stubs, planned) & ~isolated)
         at = at[rng.random(len(at)) < beyond_cliques(stubs[:, at].sum() / max(stubs.sum(), 1))]
         at = at[order_within(block[at], rng.random(len(at)))]
         degree, own = stubs[:, at].sum(0), block[at]
@@ -214,8 +207,10 @@ def plan(model: Model, drawn: Callable[[], np.ndarray], parameters: SamplerParam
     s, rng = model.structure, parameters.rng(1)
     degree = np.add(s.intra, s.inter, dtype=np.int32)
     planned, locality = plan_triangles(s, degree, rng), _locality(s, sums_by(degree))
+    s = islands.cut_off(s, isolated := islands.chosen(s, degree, rng))
+    islands.replan(planned, degree, isolated, rng)
     block, community, shard, pairs = _split(s, degree, planned, rng)
-    shard, stubs = _by_size(shard, pairs), _stubs(s, block, planned, rng)
+    shard, stubs = _by_size(shard, pairs), _stubs(s, block, planned, isolated, rng)
     order = _shuffled(block, rng)
     block.sort()  # like the stubs, in that order from here on
     for kind in (0, 1):
@@ -232,7 +227,7 @@ def plan(model: Model, drawn: Callable[[], np.ndarray], parameters: SamplerParam
     cross_tasks = -(-2 * int(cross[:, 2].sum()) // SHARD_STUBS)
     low, high = (end(low, high)[low != high] for end in (np.minimum, np.maximum))
     task = count + np.where((low + high) % 2, low, high) % max(cross_tasks, 1)
-    sends, isolated = _sends(cross, task, community), _isolated(s, rng)
+    sends = _sends(cross, task, community)
     inner_rows, send_rows = (dict(split_by(shard[rows[:, 0]])) for rows in (inner, sends))
     scale, none = targets(s) / np.maximum(totals(planned, degree), 1e-9), np.zeros(0, np.int64)
     vectors = drawn()

@@ -33,6 +33,8 @@ class Network(NamedTuple):
     degree_class: np.ndarray
     curve: np.ndarray
     """For each degree class, the mean local clustering that it lacks, and 1 / its vertices."""
+    isolated: np.ndarray
+    """Which vertices are in islands, and keep their edges. Empty if none is."""
 
 
 @helper
@@ -82,8 +84,11 @@ def partner(net: Network, u: int, v: int, state: np.ndarray) -> int:
 
 @helper
 def allowed(net: Network, u: int, a: int, v: int, b: int) -> bool:
-    """Whether a swap, whose ends are of the right blocks, would leave a simple graph."""
+    """Whether a swap, whose ends are of the right blocks, would leave a simple graph and spare
+    the islands."""
     if (u == v) | (u == b) | (a == v) | (a == b) | (a == u) | (b == v):
+        return False
+    if len(net.isolated) and (net.isolated[u] or net.isolated[v]):
         return False
     return not adjacent(net, u, v) and not adjacent(net, a, b)
 

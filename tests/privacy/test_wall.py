@@ -79,7 +79,7 @@ def test_two_graphs_with_the_same_answers_publish_the_same(spark, monkeypatch, c
     assert log == caplog.messages
     statement = json.loads(first[0]["model.json"])["privacy"]
     names = {mechanism["name"] for mechanism in statement["mechanisms"]}
-    assert {"degrees", "lone edges", "triangles", "cosine histograms"} <= names
+    assert {"degrees", "islands", "triangles", "cosine histograms"} <= names
     for column in ("edge_epsilon", "attribute_epsilon"):
         assert 1900 < sum(mechanism[column] for mechanism in statement["mechanisms"]) <= 2000
     assert all(

@@ -20,14 +20,14 @@ def test_every_vertex_and_every_block_keeps_its_stubs(seed, away, most):
     inter = rng.binomial(degree, away)
     stubs = np.array([degree - inter, inter], np.int32)
     planned = rng.choice([0, 0.3, 1], 200) * pairs_of(degree)
-    moved = brokered(stubs, block, planned)
+    moved = brokered(stubs, block, planned, degree < 0)
     assert moved.min() >= 0 and np.array_equal(moved.sum(0), degree)
     assert np.array_equal(np.bincount(block, moved[1]), np.bincount(block, inter))
 
 
 def test_members_of_one_clique_stay_at_home_and_brokers_go_out():
     stubs, clustering = np.tile([[15], [5]], 100), np.tile([1, 0.1], 50)
-    inter = brokered(stubs, np.zeros(100, int), clustering * pairs_of(20))[1]
+    inter = brokered(stubs, np.zeros(100, int), clustering * pairs_of(20), clustering < 0)[1]
     assert inter[clustering == 1].mean() < 0.5 and inter[clustering < 1].min() >= 9
 
 

@@ -16,9 +16,10 @@ from cagm_spark.confidential.fit.arcs import EdgeKind, directed_degrees, noisy_a
 from cagm_spark.confidential.fit.attributes import no_attributes, noisy_attributes
 from cagm_spark.confidential.fit.budget import Budget, split_budget
 from cagm_spark.confidential.fit.communities.propagation import private_blocks
-from cagm_spark.confidential.fit.degrees import noisy_degrees, noisy_isolated_edges
+from cagm_spark.confidential.fit.degrees import noisy_degrees
 from cagm_spark.confidential.fit.exact import fit_exact
 from cagm_spark.confidential.fit.homophily import noisy_correlation, plan_cosines
+from cagm_spark.confidential.fit.islands import noisy_islands
 from cagm_spark.confidential.fit.mixing import (
     block_count,
     block_structure,
@@ -76,10 +77,11 @@ def fit_private(
         else:
             degrees, profile = noisy_degrees(curator, each, sums), None
         arcs = plan_arcs(curator, kind, degrees.sequence, profile)
-        lone = noisy_isolated_edges(curator, degrees.sequence)
+        pairs, *larger = noisy_islands(curator, degrees.sequence)
     left = curator.accountant.edge_left - arcs.edge
     budget = split_budget(epsilon, left, degrees.sequence, community is not None, schema)
-    structure = replace(_structure(curator, community, degrees, budget), lone_edges=lone)
+    structure = _structure(curator, community, degrees, budget)
+    structure = replace(structure, lone_edges=pairs, lone_cliques=tuple(larger))
     del degrees
     structure = noisy_arcs(structure, curator, arcs)
     if not schema.width:

@@ -8,12 +8,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from cagm_spark.confidential.queries.structure import ClippedDegreeSums, Degrees, IsolatedEdges
+from cagm_spark.confidential.queries.structure import ClippedDegreeSums, Degrees
 from cagm_spark.postprocess.degrees import NoisyDegrees, bin_bounds, body_sequence, laplace_variance
 from cagm_spark.privacy.curator import Curator
 
 HUBS = 32  # the most vertices that keep their own noisy degree; a smooth tail serves the others
-ISOLATED_EDGE_ALLOCATION = Fraction(1, 200)
 
 
 @dataclass(frozen=True)
@@ -54,13 +53,3 @@ def noisy_degrees(curator: Curator, each: Fraction, sums: Fraction) -> NoisyDegr
     query = ClippedDegreeSums(rough.bounds)
     variance = laplace_variance(query.sensitivity.scale(sums))
     return rough.refined(curator.counts(query, sums), variance)
-
-
-def noisy_isolated_edges(curator: Curator, degree: np.ndarray) -> int:
-    """How fragmented the graph is, asked only if it has leaves enough for the answer to show."""
-    epsilon, leaves = curator.epsilon * ISOLATED_EDGE_ALLOCATION, int((degree == 1).sum())
-    least = max(6 * float(IsolatedEdges.sensitivity.scale(epsilon)), len(degree) / 100)
-    if leaves < 10 * least:
-        return 0
-    noisy = int(curator.counts(IsolatedEdges(), epsilon)[0])
-    return min(noisy, leaves // 2) if noisy > least else 0

@@ -128,7 +128,7 @@ class BitProducts(CountQuery):
         change = bound + sum(sorted(centres, reverse=True)[: 2 * bound])
         if self.hamming_bound >= most_ones(self.schema):
             change = min(change, self._unclipped_change(centres))
-        by_bit = np.dot([max(centre, 1 - centre) ** 2 for centre in centres], self.measured)
+        by_bit = sum(max(c, 1 - c) ** 2 for c, on in zip(centres, self.measured, strict=True) if on)
         mass = min(bound + sum(c**2 for c in centres), by_bit) + Fraction(1, WEIGHT_DIVISOR)
         return Sensitivity(
             edge=ceil(mass * (Fraction(9, 8) * EDGE_UNIT + 2 * self.vertices)) + cells,

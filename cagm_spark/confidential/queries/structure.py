@@ -5,10 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from cagm_spark.graph.tiles import Cells, Tile, Tiles, narrow
 from cagm_spark.privacy.query import CountQuery, Sensitivity
 from cagm_spark.runtime.spark.blocks import Block
+
+LARGEST_ISLAND = 8
 
 
 def intra_degrees(tiles: Tiles, community: np.ndarray) -> np.ndarray:
@@ -55,17 +59,25 @@ class ClippedDegreeSums(CountQuery):
 
 
 @dataclass(frozen=True, eq=False)
-class IsolatedEdges(CountQuery):
-    """The edges whose ends have no other."""
+class Islands(CountQuery):
+    """For each size from 2 to LARGEST_ISLAND, the cliques that no edge leaves."""
 
-    name = "lone edges"
+    name = "islands"
     sensitivity = Sensitivity(edge=2, attribute=0)
 
     def __call__(self, graph: Tiles) -> np.ndarray:
-        def count(tile: Tile) -> Block:
-            return {"count": np.logical_and(*tile.ends("leaf")).sum()}
+        def alike(tile: Tile) -> Block:
+            a, b = tile.ends("degree")
+            return {"ends": np.array(tile.ends("index"))[:, (a == b) & (a < LARGEST_ISLAND)]}
 
-        return np.array([sum(int(p["count"]) for p in graph.map(count, leaf=graph.degrees == 1))])
+        degree, n = narrow(np.minimum(graph.degrees, LARGEST_ISLAND)), graph.vertex_count
+        parts = graph.map(alike, degree=degree, index=np.arange(n, dtype=np.int32))
+        ends = np.hstack([np.zeros((2, 0), np.int32), *(part["ends"] for part in parts)])
+        u, v = np.searchsorted(some := np.unique(ends), ends)
+        group = connected_components(coo_array((u >= 0, (u, v)), (len(some),) * 2), False)[1]
+        size, edges = np.bincount(group), np.bincount(group[u])
+        whole = (2 * edges == size * (size - 1)) & (2 * edges == np.bincount(group, degree[some]))
+        return np.bincount(size[whole], minlength=LARGEST_ISLAND + 1)[2:]
 
 
 @dataclass(frozen=True, eq=False)

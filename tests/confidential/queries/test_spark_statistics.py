@@ -129,7 +129,7 @@ def test_votes(spark, monkeypatch, groups, ends):
     )
     graph = reference.input_graph(spark, a, rng=rng, partitions=groups)
     with building.tiled(graph) as g, query.open(g) as read:
-        assert structure.IsolatedEdges()(g) == reference.lone_edges(a) > 0
+        assert structure.Islands()(g).tolist() == reference.islands(a) != [0] * 7
         for stage, (first, last) in enumerate(itertools.pairwise(ends)):
             rows = earlier[first:last]
             expected = np.c_[rows[:, :first] @ np.eye(3)[label[:first]], rows[:, first:last]]
