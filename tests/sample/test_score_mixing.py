@@ -76,7 +76,7 @@ def test_only_the_pairs_that_stand_out_from_the_noise_are_asked(office, epsilon,
 
 
 @pytest.mark.parametrize("columns", [1, 2])
-@pytest.mark.parametrize(("epsilon", "measured"), [(4, False), (400, True)])
+@pytest.mark.parametrize(("epsilon", "measured"), [(2, False), (400, True)])
 def test_bins_that_noise_would_hide_are_left_to_their_score(office, columns, epsilon, measured):
     schema = Schema(SCHEMA.columns[:columns])
     bits = office[1][:, : schema.width]
