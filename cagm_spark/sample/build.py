@@ -104,7 +104,9 @@ def build_shard(key: int, shard: Block, p: SamplerParameters) -> Iterator[Item]:
         # Cliques are few and dense, so trading attributes among them goes a long way.
         cliques = Rewiring(matching.cliques, part.block, part.degree, mixing, rng)
         cliques.improve(p.work(size) / 2, np.inf, [swaps.TRADE])
+        cliques.bring_together()
     matching.mix(mixing, p.sweeps)
+    matching.bring_together(mixing, rng)
     edges = matching.edges()
     graph = Rewiring(edges, part.block, part.degree, mixing, rng, shard["isolated"])
     graph.aim(shard["goal"], triangles := corners(edges, len(part.block)))
@@ -133,5 +135,6 @@ def build_cross(key: int, parts: list[Block], p: SamplerParameters) -> Block:
     matching = Matching(
         part, Planted(np.zeros((0, 2), np.int32), stubs, part.quotas, table, part.locality), rng
     )
-    matching.mix(_mixing(vertices, part, p, rng), p.sweeps)
+    matching.mix(mixing := _mixing(vertices, part, p, rng), p.sweeps)
+    matching.bring_together(mixing, rng)
     return {"index": vertices["index"], "id": vertices["id"], "edges": matching.edges()}

@@ -10,7 +10,7 @@ import numpy as np
 
 from cagm_spark.graph.ordering import order_within
 from cagm_spark.runtime.jit import helper, lean_kernel, prefetch
-from cagm_spark.sample import edge_set
+from cagm_spark.sample import alike, edge_set
 from cagm_spark.sample.cliques import Planted
 from cagm_spark.sample.mixing import Mixing
 from cagm_spark.sample.part import Part
@@ -178,6 +178,15 @@ def _mix(
                 _offer(ends, batch[i], batch[i + 1], t, good, table)
 
 
+@lean_kernel
+def _offer_all(
+    ends: np.ndarray, pairs: np.ndarray, t: Tallies, good: np.ndarray, table: np.ndarray
+) -> None:
+    for i in range(len(pairs)):
+        if _promises(ends, pairs[i, 0], pairs[i, 1], t, table):
+            _offer(ends, pairs[i, 0], pairs[i, 1], t, good, table)
+
+
 def _stub_classes(part: Part, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Every free stub, in order of class: its vertex, and its class."""
     vertex = np.repeat(np.tile(np.arange(len(part.block), dtype=np.int32), 2), free.ravel())
@@ -256,6 +265,18 @@ class Matching:
 
     def edges(self) -> np.ndarray:
         return self.ends.reshape(-1, 2).compress(self.good, 0)
+
+    def bring_together(self, mixing: Mixing, rng: np.random.Generator) -> None:
+        """Trade stubs outside cliques so that rare values meet. Call after `mix`."""
+        first = self.cliques.size
+
+        def offer(sought: np.ndarray) -> None:
+            if len(has := sought[self.ends[first:]]):
+                wants = has.reshape(-1, 2)[:, ::-1].ravel()
+                pairs = first + alike.proposals(self.owner[first:], wants, has, rng)
+                _offer_all(self.ends, pairs, mixing.tallies, self.good, self.table)
+
+        alike.bring_together(mixing, offer)
 
     def mix(self, mixing: Mixing, sweeps: float) -> None:
         """Trade stubs until the mixing is near enough or stalls, or each has `sweeps` offers."""

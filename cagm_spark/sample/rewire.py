@@ -11,7 +11,7 @@ import scipy.sparse.csgraph
 from cagm_spark.graph.chunks import chunks
 from cagm_spark.graph.wedges import adjacency
 from cagm_spark.model.shape import DEGREE_FEATURES
-from cagm_spark.sample import swaps
+from cagm_spark.sample import alike, swaps
 from cagm_spark.sample.mixing import Mixing
 from cagm_spark.sample.primitives import new_state
 from cagm_spark.sample.swap_graph import CURVE, SHAPE, WORK, Network
@@ -111,6 +111,20 @@ class Rewiring:
             swaps.trade(net, tallies, self.listed, self.pools, work, self.state)
         else:
             swaps.improve(net, tallies, self.gap, self.cost, move, work, self.sums, self.state)
+
+    def bring_together(self) -> None:
+        """Offer each vertex the attributes of one in its pool with a neighbour's rare value."""
+        net, edges = self.net, np.diff(self.net.start)
+        some, pool = np.flatnonzero(edges), np.empty(len(edges), np.int64)
+        pool[self.listed] = np.unique(self.pools[:, 0], return_inverse=True)[1]
+
+        def offer(sought: np.ndarray) -> None:
+            wants = np.full_like(sought, -1)
+            wants[some] = sought[net.neighbour[net.start[some] + self.rng.integers(edges[some])]]
+            pairs = alike.proposals(pool, wants, sought, self.rng)
+            swaps.trade_pairs(net, self.mixing.tallies, pairs)
+
+        alike.bring_together(self.mixing, offer)
 
     def improve(self, work: float, refinement: float, mixing_moves: Sequence[int]) -> None:
         """Share `work` among the moves by what each has lately gained, until near enough.

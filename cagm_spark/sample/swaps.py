@@ -112,6 +112,22 @@ def _exchange(net: Network, t: Tallies, u: int, v: int, commit: bool) -> float:
     return change
 
 
+@helper
+def _trade(net: Network, t: Tallies, u: int, v: int) -> int:
+    """Exchange the attributes of two vertices, if that lowers the cost. Returns the work."""
+    same = True
+    for word in range(t.vector.shape[1]):
+        same &= t.vector[u, word] == t.vector[v, word]
+    if same:
+        return 0
+    work = 2 * TALLY * (net.start[u + 1] - net.start[u] + net.start[v + 1] - net.start[v])
+    if _exchange(net, t, u, v, truth(False)) >= 0:
+        return work
+    if _exchange(net, t, u, v, truth(True)) >= 0:
+        _exchange(net, t, u, v, truth(True))
+    return 2 * work
+
+
 @lean_kernel
 def trade(
     net: Network, t: Tallies, listed: np.ndarray, pool: np.ndarray, work: float, state: np.ndarray
@@ -121,16 +137,13 @@ def trade(
         work -= STEP
         at = below(state, len(listed))
         u, v = listed[at], listed[pool[at, 0] + below(state, pool[at, 1] - pool[at, 0])]
-        same = True
-        for word in range(t.vector.shape[1]):
-            same &= t.vector[u, word] == t.vector[v, word]
-        if not same:
-            edges = net.start[u + 1] - net.start[u] + net.start[v + 1] - net.start[v]
-            work -= 2 * TALLY * edges
-            if _exchange(net, t, u, v, truth(False)) < 0:
-                work -= 2 * TALLY * edges
-                if _exchange(net, t, u, v, truth(True)) >= 0:
-                    _exchange(net, t, u, v, truth(True))
+        work -= _trade(net, t, u, v)
+
+
+@lean_kernel
+def trade_pairs(net: Network, t: Tallies, pairs: np.ndarray) -> None:
+    for i in range(len(pairs)):
+        _trade(net, t, pairs[i, 0], pairs[i, 1])
 
 
 @lean_kernel
