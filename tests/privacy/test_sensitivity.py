@@ -11,8 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cagm_spark.confidential.queries import common_neighbours
+from cagm_spark.confidential.queries.assortativity import BIT_UNIT, BitProducts
+from cagm_spark.confidential.queries.in_memory import in_memory
 from cagm_spark.confidential.queries.triangles import Census, Clustering, HubResponses
 from cagm_spark.graph.wedges import DegreeBins
+from cagm_spark.model.schema import Schema, pack
 from cagm_spark.privacy.query import LadderQuery, ScoreQuery, Sensitivity
 from tests import reference as ref
 from tests.privacy.discovery import ROWS, build, graph, query_classes
@@ -80,6 +83,21 @@ def test_clustering_whatever_the_hubs_have_responded(yes):
     neighbours = np.arange(1024)[:, None] ^ (1 << np.arange(10))
     most = moved(query, values[:, None], values[neighbours], "edge")
     assert query.sensitivity.edge / 3 <= most <= query.sensitivity.edge
+
+
+@pytest.mark.parametrize(("centre", "leaves", "cap"), [(128, 9, 30), (32, 0, 90), (224, 0, 90)])
+def test_mixing_of_binary_attributes_comes_near_its_bound(centre, leaves, cap):
+    """Two stars are joined at their hubs, which are far from the centres and the leaves."""
+    n, schema = 2 + 2 * leaves, Schema.flags(f"f{i}" for i in range(16))
+    x = pack(np.tile((np.arange(n)[:, None] < 2) == (2 * centre <= BIT_UNIT), 16))
+    query, stars = (
+        BitProducts(schema, np.full(16, centre), cap, 16, n),
+        [(v % 2, v) for v in range(2, n)],
+    )
+    apart, joined = (
+        query(in_memory(np.array(e, int), x, schema)) for e in (stars, [*stars, (0, 1)])
+    )
+    assert 0.85 <= np.abs(joined - apart).sum() / query.sensitivity.edge <= 1
 
 
 @every_query

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from fractions import Fraction
 
 import igraph
 import numpy as np
@@ -10,11 +11,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cagm_spark.commands.methods import fit_model
+from cagm_spark.confidential.fit.islands import noisy_islands
 from cagm_spark.confidential.queries.in_memory import in_memory
 from cagm_spark.confidential.queries.structure import Islands
 from cagm_spark.config.options import FitOptions
 from cagm_spark.model import format as model_format
 from cagm_spark.model.schema import Schema, pack
+from cagm_spark.privacy.curator import Curator
 from cagm_spark.sample import parameters, shards
 from tests import reference as ref
 from tests.sample.local import sample
@@ -48,6 +51,16 @@ def test_the_count_is_right_and_an_edge_moves_it_by_two_at_most(sizes, seed):
         counted = Islands()(bare(ref.edge_list(a), n))
         assert counted.tolist() == ref.islands(a)
         assert np.abs(counted - before).sum() <= Islands.sensitivity.edge
+
+
+@pytest.mark.parametrize(("spare", "spent"), [(1, Fraction(3, 100)), (0.05, Fraction(1, 200))])
+def test_a_second_look_is_paid_for_and_taken_only_if_it_can_be_spared(spare, spent):
+    """The pairs stand 40 scales above the noise, which could hide cliques among the ring's."""
+    ring = [(u, (u + 1) % 3000) for u in range(3000)]
+    graph = bare(ring + cliques([2] * 2000, 3000), 7000)
+    curator = Curator(graph, Fraction(10))
+    noisy_islands(curator, graph.degrees, lambda _: Fraction(spare) * 10)
+    assert curator.accountant.edge_left == 10 * (1 - spent)
 
 
 @pytest.fixture(scope="module")

@@ -33,6 +33,11 @@ class Budget:
     shape: ShapeBudget
     homophily: HomophilyBudget
 
+    @property
+    def spare(self) -> Fraction:
+        """At most what is left once every other query has what it needs."""
+        return self.communities + self.split
+
 
 def split_budget(
     epsilon: Fraction, left: Fraction, degree: np.ndarray, given: bool, schema: Schema

@@ -70,6 +70,11 @@ def fit_private(
 ) -> Parts:
     """`community` is a public partition, or None to find one."""
     epsilon = curator.epsilon
+
+    def planned(degree: np.ndarray) -> Budget:
+        left = curator.accountant.edge_left - arcs.edge
+        return split_budget(epsilon, left, degree, community is not None, schema)
+
     with stage("degrees"):
         each, sums = degree_budgets(epsilon, n, community is not None)
         if kind.directed:
@@ -77,9 +82,8 @@ def fit_private(
         else:
             degrees, profile = noisy_degrees(curator, each, sums), None
         arcs = plan_arcs(curator, kind, degrees.sequence, profile)
-        pairs, *larger = noisy_islands(curator, degrees.sequence)
-    left = curator.accountant.edge_left - arcs.edge
-    budget = split_budget(epsilon, left, degrees.sequence, community is not None, schema)
+        pairs, *larger = noisy_islands(curator, degrees.sequence, lambda d: planned(d).spare)
+    budget = planned(degrees.sequence)
     structure = _structure(curator, community, degrees, budget)
     structure = replace(structure, lone_edges=pairs, lone_cliques=tuple(larger))
     del degrees

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -24,8 +25,13 @@ def _least(epsilon: Fraction) -> np.ndarray:
     return CLEAR * float(Islands.sensitivity.scale(epsilon))
 
 
-def noisy_islands(curator: Curator, degree: np.ndarray) -> tuple[int, ...]:
-    """By size from 2. It is asked only if there are small vertices enough for an answer to show."""
+def noisy_islands(
+    curator: Curator, degree: np.ndarray, spare: Callable[[np.ndarray], Fraction]
+) -> tuple[int, ...]:
+    """By size from 2. It is asked only if there are small vertices enough for an answer to show.
+
+    `spare` gives, for the degrees, the ε that the other queries would leave for the communities.
+    """
     n, possible = len(degree), sums_by(degree, size=LARGEST_ISLAND)[SIZES - 1] // SIZES
 
     def look(epsilon: Fraction) -> np.ndarray:
@@ -37,6 +43,7 @@ def noisy_islands(curator: Curator, degree: np.ndarray) -> tuple[int, ...]:
         return (0,)
     seen = look(first)
     hidden = np.minimum(least, possible) * (seen == 0)
-    if seen @ SIZES > FRAGMENTED * n and hidden @ SIZES > HIDDEN * n:
-        seen = look(curator.epsilon * SECOND_LOOK)
+    second = curator.epsilon * SECOND_LOOK
+    if seen @ SIZES > FRAGMENTED * n and hidden @ SIZES > HIDDEN * n and second < spare(degree) / 4:
+        seen = look(second)
     return tuple(seen.tolist())

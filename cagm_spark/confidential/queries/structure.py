@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from cagm_spark.graph.tiles import Cells, Tile, Tiles, narrow
 from cagm_spark.privacy.query import CountQuery, Sensitivity
@@ -70,14 +68,17 @@ class Islands(CountQuery):
             a, b = tile.ends("degree")
             return {"ends": np.array(tile.ends("index"))[:, (a == b) & (a < LARGEST_ISLAND)]}
 
-        degree, n = narrow(np.minimum(graph.degrees, LARGEST_ISLAND)), graph.vertex_count
-        parts = graph.map(alike, degree=degree, index=np.arange(n, dtype=np.int32))
-        ends = np.hstack([np.zeros((2, 0), np.int32), *(part["ends"] for part in parts)])
-        u, v = np.searchsorted(some := np.unique(ends), ends)
-        group = connected_components(coo_array((u >= 0, (u, v)), (len(some),) * 2), False)[1]
-        size, edges = np.bincount(group), np.bincount(group[u])
-        whole = (2 * edges == size * (size - 1)) & (2 * edges == np.bincount(group, degree[some]))
-        return np.bincount(size[whole], minlength=LARGEST_ISLAND + 1)[2:]
+        degree = narrow(np.minimum(graph.degrees, LARGEST_ISLAND))
+        leader, led = np.arange(len(degree), dtype=np.int32), np.zeros(len(degree), np.uint8)
+        parts = [part["ends"] for part in graph.map(alike, degree=degree, index=leader.copy())]
+        for u, v in parts:
+            np.minimum.at(leader, np.maximum(u, v), np.minimum(u, v))
+        for u, v in parts:
+            np.add.at(led, leader[u][leader[u] == leader[v]], np.uint8(1))
+        # A leader of degree d leads itself and its neighbours of that degree, at most. If they
+        # have all d(d + 1)/2 edges among them, they have no other.
+        whole = degree[2 * led == degree * (degree + 1)]
+        return np.bincount(whole, minlength=LARGEST_ISLAND)[1:]
 
 
 @dataclass(frozen=True, eq=False)
