@@ -44,13 +44,17 @@ def proposals(
     group: np.ndarray, wants: np.ndarray, has: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Rows of two places in one group, in random order. The second has what the first wants."""
-    takers, givers = (np.flatnonzero((x >= 0) & (wants != has)) for x in (wants, has))
-    takers, size = rng.permutation(takers), np.int64(max(wants.max(), has.max()) + 1)
-    wanted, held = group[takers] * size + wants[takers], group[givers] * size + has[givers]
-    counts = np.bincount(held, minlength=wanted.max(initial=0) + 1)
-    takers, wanted = takers[some := counts[wanted] > 0], wanted[some]
-    drawn = np.cumsum(counts)[wanted] - 1 - rng.integers(counts[wanted])
-    return np.column_stack([takers, givers[order_within(held)[drawn]]])
+    size = np.int64(max(wants.max(), has.max()) + 1)
+
+    def listed(value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        at = np.flatnonzero((value >= 0) & (wants != has))
+        order = order_within(cell := group[at] * size + value[at])
+        return at[order], cell[order]
+
+    (takers, wanted), (givers, held) = listed(wants), listed(has)
+    low, high = (np.searchsorted(held, wanted, side) for side in ("left", "right"))
+    served = rng.permutation(np.flatnonzero(low < high))
+    return np.column_stack([takers[served], givers[rng.integers(low[served], high[served])]])
 
 
 def bring_together(mixing: Mixing, offer: Callable[[np.ndarray], None]) -> None:
