@@ -150,7 +150,8 @@ def plant(
     )
     slots = np.empty(len(part.quotas), np.int64)
     enter_quotas(site, np.ascontiguousarray(part.quotas), slots)
-    _link_all(site, island_edges(isolated, site.community, part.degree))
+    if isolated.any():
+        _link_all(site, island_edges(isolated, site.community, part.degree))
     # A vertex leaves some stubs to host others, and one at least, or its clique would be an island.
     whole, (intra, degree) = clique_degree(triangles, rng), (part.stubs[0], part.degree)
     kept = whole + min(tilt, 0) * SHRINKAGE * np.minimum(whole, SHRUNK_EDGES) * (

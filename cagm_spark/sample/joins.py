@@ -19,7 +19,7 @@ from cagm_spark.sample.triangle_plan import pairs_of
 
 HOSTS_TRIED, HOSTS_SEEN = 12, 8  # cliques tried for a join, and members looked at in each
 MOST_JOINS, MOST_FAILURES = 48, 4  # of one clique
-LEAF_CHOICES = 2
+LEAF_CHOICES = 2  # more would give the leaves to hubs, which are harmed least
 AT_HOME, CLIQUISH = 3, 0.35
 """Above this mean clustering, a clique looks for hosts in its own community until it has failed so
 often, since joins abroad would leave few single edges to keep distances short. Below it there are
