@@ -116,7 +116,7 @@ class Rewiring:
         """Offer each vertex the attributes of one in its pool with a neighbour's rare value."""
         net, edges = self.net, np.diff(self.net.start)
         some, pool = np.flatnonzero(edges), np.empty(len(edges), np.int64)
-        pool[self.listed] = np.unique(self.pools[:, 0], return_inverse=True)[1]
+        pool[self.listed] = self.pools[:, 0]
 
         def offer(sought: np.ndarray) -> None:
             wants = np.full_like(sought, -1)
