@@ -93,6 +93,15 @@ def test_swaps_keep_what_they_must_and_count_what_they_change(seed, factor):
     targets, wanted = np.array([ref.triangles(a) * factor, 8.0]), mixing.tallies.gap + sums(a, bits)
     graph.aim(targets, corners(ref.edge_list(a), 40))
     graph.shape(np.full(40, 2.0), 1e6)
+    reconnect, attached = graph.reconnect, []
+
+    def watched(spare):
+        """Attaching a small component is exempt from the drift."""
+        before, joined = ref.matrix(40, graph.edges()), reconnect(spare)
+        attached.append(ref.matrix(40, graph.edges()) - before)
+        return joined
+
+    graph.reconnect = watched
     graph.finish(1e6, 1e6, 0, [swaps.MIX, swaps.TRADE])
 
     b, moved = ref.matrix(40, graph.edges()), unpack(mixing.tallies.vector, 70)
@@ -111,7 +120,8 @@ def test_swaps_keep_what_they_must_and_count_what_they_change(seed, factor):
     for k in np.unique(classes):
         assert graph.net.curve[k, 0] == pytest.approx(lacking[classes == k].mean(), abs=1e-9)
     assert wanted - mixing.tallies.gap == pytest.approx(sums(b, moved), abs=1e-3)
-    drift = np.bincount(classes, (b - a) @ mixing.tallies.vertex[:, 3], len(mixing.tallies.drift))
+    shift = (b - a - sum(attached)) @ mixing.tallies.vertex[:, 3]
+    drift = np.bincount(classes, shift, len(mixing.tallies.drift))
     assert mixing.tallies.drift[:, 0] == pytest.approx(drift, abs=1e-3)
 
 
