@@ -51,8 +51,7 @@ def _part(vertices: Block, stubs: np.ndarray, quotas: np.ndarray) -> Part:
 
 def _mixing(vertices: Block, part: Part, p: SamplerParameters, rng: np.random.Generator) -> Mixing:
     mixing = Mixing(p.mixing, vertices["community"], vertices["degree"], vertices["vector"])
-    if p.mixing.chance is not None:
-        mixing.localise(part.random_edges(rng))
+    mixing.localise(part.random_edges(rng))
     return mixing
 
 

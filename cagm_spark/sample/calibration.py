@@ -22,12 +22,31 @@ SURPLUS = 0.01  # trials aim high, since it breaks triangles more easily than it
 WITHIN_REACH = 1.2, 1.04  # a class that misses its plan by more, at first or later, cannot meet it
 CALIBRATED = 0.02  # no trial follows one whose degree classes are this near their plan
 LARGEST_BOOST, LARGEST_TILT = 4, 0.5
+BOOST_STEPS = 6
 
 
 class Calibrated(NamedTuple):
     matching: Matching
     calibration: Calibration
     """What a further trial would have used."""
+
+
+def _boosted(
+    boost: np.ndarray, ratio: np.ndarray, planned: np.ndarray, degree: np.ndarray
+) -> np.ndarray:
+    """The boost at which each degree class asks for `ratio` times as many triangles.
+
+    A vertex that asks for all it can have takes no more, so the others must make up for it.
+    """
+    size, most = degree_class(degree), pairs_of(degree)
+
+    def asked(boost: np.ndarray) -> np.ndarray:
+        return np.bincount(size, np.minimum(planned * boost[size], most), DEGREE_CLASSES) + 1e-9
+
+    wanted = asked(boost) * ratio
+    for _ in range(BOOST_STEPS):
+        boost = np.minimum(boost * wanted / asked(boost), LARGEST_BOOST)
+    return boost
 
 
 def calibrated(
@@ -45,7 +64,7 @@ def calibrated(
     """
     degree, size, luck = part.degree, degree_class(part.degree), rng.random(len(part.degree))
     by_degree = Mixing(p.mixing.of_degrees(), shard["community"], degree, shard["vector"])
-    by_degree.wanted = mixing.wanted[: len(by_degree.wanted)]
+    by_degree.wanted, by_degree.prior = mixing.wanted[: len(by_degree.wanted)], mixing.prior
     measured, goal = by_degree.targets.errors < 1, shard["goal"] * [1 + SURPLUS, 1]
     plan, boost, tilt = start or (np.ones(DEGREE_CLASSES), np.ones(DEGREE_CLASSES), 0.0)
     planned = np.minimum(shard["planned"] * plan[size], pairs_of(degree))
@@ -68,7 +87,7 @@ def calibrated(
         unmet = (by_degree.wanted - by_degree.correlations(edges))[measured].sum()
         tilt = float(np.clip(tilt + unmet, -LARGEST_TILT, LARGEST_TILT))
         ratio = ratio_of(planned, built := corners(edges, len(degree)))
-        boost = np.minimum(boost * ratio.clip(1 / 4, 2), LARGEST_BOOST)
+        boost = _boosted(boost, ratio.clip(1 / 4, 2), planned, degree)
         miss = np.abs(ratio - 1)[size] * planned
         if np.all(totals(miss, degree) <= CALIBRATED * totals(planned, degree)):
             best = None if p.small else trial

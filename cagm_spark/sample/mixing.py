@@ -16,6 +16,7 @@ from cagm_spark.model.homophily import Correlation
 from cagm_spark.model.model import Model
 from cagm_spark.model.scores import SCORE_UNIT
 from cagm_spark.model.shape import DEGREE_FEATURES, Shape, degree_features
+from cagm_spark.sample import joint_degrees
 from cagm_spark.sample.hubs import hub_degree
 from cagm_spark.sample.implied import implied_excess, with_implied_pairs
 from cagm_spark.sample.tallies import CLASS, STEERED, Tallies, take_stock
@@ -25,7 +26,6 @@ TOLERANCE = 0.004  # the error in a correlation that is near enough
 COSINE_TOLERANCE = 0.01  # the same for the histograms, as a Hellinger distance
 MOST_COST = np.array([64, 4])  # in squared tolerances, for each degree feature
 WORTHLESS = 0.1  # the share of a standard error that is not worth pursuing
-DRIFT_TOLERANCE = 0.03  # a shift of every vertex's neighbours, in deviations of the log-degree
 
 
 @dataclass(frozen=True)
@@ -108,12 +108,14 @@ class Mixing:
             np.ascontiguousarray(pairs, np.int64),
             np.zeros(size),
             np.zeros(size),
-            np.zeros((DEGREE_CLASSES, 2)),
+            np.zeros((DEGREE_CLASSES, DEGREE_CLASSES, 2)),
         )
+        self.prior: np.ndarray | None = None
+        """The joint degrees that the block model alone gives this part."""
 
     @property
     def error(self) -> float:
-        """The squared distance from the targets, in tolerances. Drift is a cost, and no target."""
+        """The squared distance from the targets, in tolerances. Joint degrees are only a cost."""
         return float((self.tallies.cost * self.tallies.gap**2).sum())
 
     def temper(self) -> None:
@@ -130,11 +132,8 @@ class Mixing:
             centred = feature - (stubs * feature).sum()
             spread[k] = math.sqrt((stubs * centred * centred).sum())
             t.vertex[:, 2 + k] = centred / max(spread[k], 1e-6)
-        t.gap[:], strength, ends = (
-            0,
-            np.zeros(len(stubs)),
-            np.zeros(len(self.wanted) - DEGREE_FEATURES - len(t.pairs)),
-        )
+        t.gap[:], t.joint[:], strength = 0, 0, np.zeros(len(stubs))
+        ends = np.zeros(len(self.wanted) - DEGREE_FEATURES - len(t.pairs))
         take_stock(t, np.ascontiguousarray(edges, np.int32), strength, ends)
         self.strength, weight = strength, max(strength.sum() / 2, 1e-9)
         self.shares = share = ends / (2 * weight)
@@ -155,21 +154,11 @@ class Mixing:
         Blocks differ, so a part's correlations are not the whole's. But if every part removes the
         same share of the differences between the ends of its edges, the whole loses that share.
         """
+        own = self.correlations(random_edges)
+        self.prior = joint_degrees.counted(self.tallies)
         if self.targets.chance is not None:
             ratio = (1 - self.targets.values) / np.maximum(1 - self.targets.chance, 1e-3)
-            self.wanted = np.clip(1 - ratio * (1 - self.correlations(random_edges)), -1, 1)
-
-    def _hold_neighbours(self, edges: np.ndarray) -> None:
-        """Charge for each class's shift from here on, as a mean square over the vertices.
-
-        Small vertices are the cheapest to move, and lie furthest out in the logarithm. Left free,
-        they would make up for any error in the assortativities, all joined to hubs or none.
-        """
-        t, of = self.tallies, self.tallies.vertex[:, CLASS].astype(np.uint8)
-        ends = np.bincount(edges.ravel(), minlength=len(of))
-        members, stubs = (np.bincount(of, x, DEGREE_CLASSES) for x in (ends > 0, ends))
-        cost = members / max(members.sum(), 1) / (DRIFT_TOLERANCE * np.maximum(stubs, 1)) ** 2
-        t.drift[:, 0], t.drift[:, 1] = 0, cost * t.cost[:DEGREE_FEATURES].any()
+            self.wanted = np.clip(1 - ratio * (1 - own), -1, 1)
 
     def aim(self, edges: np.ndarray) -> None:
         """Count `edges`, and set the gaps and their costs."""
@@ -181,7 +170,7 @@ class Mixing:
         weight = np.hstack([np.ones(DEGREE_FEATURES), *(2 * x / (x.sum() + 1e-9) for x in parts)])
         near = np.maximum(scale * np.hypot(TOLERANCE, WORTHLESS * np.minimum(errors, 1)), 1)
         t.cost[:size] = weight * (errors < 1) / near**2
-        self._hold_neighbours(edges)
+        joint_degrees.hold(t, edges, self.prior)
         if self.targets.correlation:
             gap = t.gap[size:].reshape(-1, COSINE_BINS)
             target = self.targets.correlation.histograms * -gap[:-1].sum(1, keepdims=True)

@@ -197,7 +197,7 @@ class Rewiring:
         loose = loose[np.argsort(sizes[component[loose]], kind="stable")[spare:]]
         tallies, in_main = self.mixing.tallies, held[component]
         # The shift in their neighbours is meant, so later moves are not to take it back.
-        tallies = tallies._replace(drift=tallies.drift.copy())
+        tallies = tallies._replace(joint=tallies.joint.copy())
         return swaps.attach(self.net, tallies, self.gap, loose, in_main, self.sums, self.state)
 
     def finish(self, work: float, refinement: float, spare: int, moves: Sequence[int]) -> None:

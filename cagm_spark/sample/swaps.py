@@ -72,7 +72,7 @@ def improve(
     """Spend `work` on one kind of swap, making each that lowers the total cost.
 
     `gap` is target less count for the first two goals. The total is the sum of cost * gap² over
-    these and the tallies, plus the costs of SHAPE, CURVE and the tallies' drift.
+    these and the tallies, plus the costs of SHAPE, CURVE and the joint degrees.
     """
     counting = cost[TOTAL] + cost[CLUSTERING] > 0
     while work > 0:

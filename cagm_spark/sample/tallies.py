@@ -13,7 +13,7 @@ from cagm_spark.runtime.bits import popcount
 from cagm_spark.runtime.jit import AHEAD, helper, lean_kernel, prefetch
 from cagm_spark.sample.primitives import truth, unsigned, wide
 
-LOG_DEGREE, CLASS, STEERED = range(DEGREE_FEATURES + 1, DEGREE_FEATURES + 4)  # in `Tallies.vertex`
+CLASS, STEERED = range(DEGREE_FEATURES + 2, DEGREE_FEATURES + 4)  # in `Tallies.vertex`
 
 
 class Tallies(NamedTuple):
@@ -34,8 +34,8 @@ class Tallies(NamedTuple):
     gap: np.ndarray
     """Target less count: degree features, bits, scores, histograms, and one without weights."""
     cost: np.ndarray
-    drift: np.ndarray
-    """By degree class: how far moves have shifted its neighbours' log-degree, and the cost."""
+    joint: np.ndarray
+    """By the lower and the higher degree class of an edge's ends: the gap and its cost."""
 
 
 @helper
@@ -49,13 +49,14 @@ def _count(t: Tallies, place: int, amount: float, commit: bool) -> float:
 
 
 @helper
-def _drift(t: Tallies, u: int, amount: float, commit: bool) -> float:
-    at = unsigned(int(t.vertex[u, CLASS]))
-    slope = 2 * t.drift[at, 0]
+def _join(t: Tallies, u: int, v: int, sign: float, commit: bool) -> float:
+    a, b = int(t.vertex[u, CLASS]), int(t.vertex[v, CLASS])
+    low, high = unsigned(a if a < b else b), unsigned(b if a < b else a)
+    slope = -2 * t.joint[low, high, 0]
     if commit:
-        slope += amount
-        t.drift[at, 0] += amount
-    return t.drift[at, 1] * amount * slope
+        slope += sign
+        t.joint[low, high, 0] -= sign
+    return t.joint[low, high, 1] * sign * slope
 
 
 @helper
@@ -100,8 +101,7 @@ def tally(t: Tallies, first: int, second: int, sign: float, commit: bool) -> flo
     change, u, v = 0.0, unsigned(first), unsigned(second)
     for k in range(DEGREE_FEATURES):
         change += _count(t, wide(k), sign * t.vertex[u, k + 2] * t.vertex[v, k + 2], commit)
-    change += _drift(t, u, sign * t.vertex[v, LOG_DEGREE], commit)
-    change += _drift(t, v, sign * t.vertex[u, LOG_DEGREE], commit)
+    change += _join(t, u, v, sign, commit)
     if len(t.row) == 0:
         return change
     ones_u, ones_v, shared = _shared(t, u, v)

@@ -87,7 +87,7 @@ def test_a_hubs_edge_counts_in_the_histograms_but_costs_nothing_there(case):
             spokes, 1 * (np.arange(N) >= 100), degree, mixing, np.random.default_rng(0)
         )
         t, size = mixing.tallies, len(mixing.wanted)
-        t.cost[:size], t.drift[:] = 0, 0
+        t.cost[:size], t.joint[:] = 0, 0
         assert t.gap[size:].any()
         graph.make(swaps.MIX, 1e6)
         return not np.array_equal(ref.matrix(N, graph.edges()), ref.matrix(N, spokes))

@@ -91,12 +91,13 @@ def test_swaps_keep_what_they_must_and_count_what_they_change(seed, factor):
 
     graph = Rewiring(ref.edge_list(a), block, degree, mixing, rng)
     targets, wanted = np.array([ref.triangles(a) * factor, 8.0]), mixing.tallies.gap + sums(a, bits)
+    joint = mixing.tallies.joint[..., 0].copy()
     graph.aim(targets, corners(ref.edge_list(a), 40))
     graph.shape(np.full(40, 2.0), 1e6)
     reconnect, attached = graph.reconnect, []
 
     def watched(spare):
-        """Attaching a small component is exempt from the drift."""
+        """Attaching a small component is exempt from the joint degrees."""
         before, joined = ref.matrix(40, graph.edges()), reconnect(spare)
         attached.append(ref.matrix(40, graph.edges()) - before)
         return joined
@@ -120,34 +121,11 @@ def test_swaps_keep_what_they_must_and_count_what_they_change(seed, factor):
     for k in np.unique(classes):
         assert graph.net.curve[k, 0] == pytest.approx(lacking[classes == k].mean(), abs=1e-9)
     assert wanted - mixing.tallies.gap == pytest.approx(sums(b, moved), abs=1e-3)
-    shift = (b - a - sum(attached)) @ mixing.tallies.vertex[:, 3]
-    drift = np.bincount(classes, shift, len(mixing.tallies.drift))
-    assert mixing.tallies.drift[:, 0] == pytest.approx(drift, abs=1e-3)
-
-
-def test_small_vertices_do_not_make_up_for_assortativities_that_disagree(monkeypatch):
-    rng, n = np.random.default_rng(0), 4000
-    stubs = np.repeat(np.arange(n), np.minimum(rng.lognormal(2, 1.1, n) + 1, 200).astype(int))
-    pairs, one = np.sort(rng.permutation(stubs[: len(stubs) & ~1]).reshape(-1, 2)), np.zeros(n, int)
-    edges = np.unique(pairs[pairs[:, 0] < pairs[:, 1]], axis=0)
-    degree = np.bincount(edges.ravel(), minlength=n)
-    targets = MixingTargets(Shape(None, np.array([0.05, -0.05]), np.full(2, 0.02), 200), None)
-
-    def leaves_neighbours(edges):
-        return np.log2(degree[edges[:, ::-1][degree[edges] == 1]]).mean()
-
-    def rewired():
-        mixing = Mixing(targets, one, degree, np.zeros((n, 1), np.uint64))
-        graph = Rewiring(edges, one, degree, mixing, np.random.default_rng(1))
-        graph.improve(1e8, np.inf, [swaps.MIX])
-        made = graph.edges()
-        found = np.corrcoef(degree[made.ravel()], degree[made[:, ::-1].ravel()])[0, 1]
-        assert found == pytest.approx(0.05, abs=0.015)
-        return leaves_neighbours(made) - leaves_neighbours(edges)
-
-    held = rewired()
-    monkeypatch.setattr("cagm_spark.sample.mixing.DRIFT_TOLERANCE", np.inf)
-    assert abs(held) < 0.15 and rewired() > 0.3
+    member = np.eye(len(joint))[classes]
+    ends = member.T @ (b - a - sum(attached)) @ member
+    assert joint - mixing.tallies.joint[..., 0] == pytest.approx(
+        np.triu(ends) - np.diag(ends.diagonal()) / 2, abs=1e-6
+    )
 
 
 def test_each_degree_gets_its_planned_clustering_though_some_vertices_cannot():
