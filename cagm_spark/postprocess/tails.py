@@ -28,9 +28,12 @@ def _survival(
 
 
 def _fitted(
-    edges: np.ndarray, seen: np.ndarray, variance: np.ndarray, total: float
+    edges: np.ndarray, seen: np.ndarray, variance: np.ndarray, total: float, usual: float
 ) -> tuple[float, float]:
-    """The most probable scale and shape, given noisy counts between `edges` and their `total`."""
+    """The most probable scale and shape, given noisy counts between `edges` and their `total`.
+
+    Where no inner bin sets the scale, a tail that the noise hides has about the `usual` one.
+    """
     excess = edges - edges[0]
     narrowest = np.diff(edges)[~atoms(edges)].min()
     low, high = narrowest / 10, min(10 * excess[-1], WIDEST * narrowest, np.finfo(float).max / 2)
@@ -39,8 +42,8 @@ def _fitted(
     expected = total * chances / chances.sum(2, keepdims=True)
     spread = np.sqrt((variance + 1 + np.abs(seen) + (MISFIT * seen) ** 2) / 2)
     cost = np.abs(seen - expected) @ (1 / spread) + (SHAPES[:, 0] / SHAPE_DEVIATION) ** 2 / 2
-    if variance[0]:  # no inner bin sets the scale, so a tail that the noise hides is short
-        cost += np.log(scales) / 2
+    if variance[0]:
+        cost += np.abs(np.log(scales) - np.log(usual)) / 2
     shape, scale = np.unravel_index(cost.argmin(), cost.shape)
     return float(scales[scale]), float(SHAPES.flat[shape])
 
@@ -57,7 +60,9 @@ def _with_upper_tail(prior: Density, bins: Density, cells: Density, variance: fl
     first = np.flatnonzero(np.r_[True, unfit])[-1]
     edges = np.r_[bins.points[first:-2], points[points >= start]]
     seen = np.r_[bins.masses[first:-1], cells.masses[outer]]
-    scale, shape = _fitted(edges, seen, variance * (edges[:-1] >= start), beyond[first])
+    # At this scale the density goes on from the bin before without a step, if that is no fuller.
+    usual = (start - bins.points[-3]) * np.clip(last / max(bins.masses[-2], 1e-300), 1e-9, 1)
+    scale, shape = _fitted(edges, seen, variance * (edges[:-1] >= start), beyond[first], usual)
     scale += shape * (start - edges[0])  # of what lies beyond `start`, which has the same shape
     if scale <= 0:
         return prior

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from cagm_spark.model.density import Density
+from cagm_spark.model.schema import Column
 from cagm_spark.postprocess import hamming, shrinkage
 from cagm_spark.postprocess.assortativity import bit_assortativity
 from cagm_spark.postprocess.degree_score import SCORE_UNIT, degree_score
+from cagm_spark.postprocess.numbers import fine_density, fine_points
 from cagm_spark.postprocess.shares import project
 
 
@@ -125,3 +128,14 @@ def test_columns_that_mix_alike_are_pooled_and_one_that_stands_out_is_not(first)
     assert found[:, 0].mean() == pytest.approx(first, abs=0.04)
     assert found[:, 1:].std() < seen[:, 1:].std() / 2
     assert bit_assortativity(truth, ones, np.arange(20), 0)[0] == pytest.approx(truth)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_full_outer_bin_does_not_pile_up_at_its_inner_edge_under_noise(seed):
+    rng, column = np.random.default_rng(seed), Column("x", "number", (0.0, 0.2, 0.4, 1.0), "double")
+    values = np.sort(rng.beta(2, 5, 3000))
+    coarse = Density.of_bins(column, np.histogram(values, column.values)[0].astype(float))
+    points = fine_points(column, coarse, 4)
+    noisy = np.histogram(values, points)[0] + rng.laplace(0, 125, len(points) - 1)
+    found = fine_density(coarse, points, noisy, 2 * 125.0**2)
+    assert np.abs(found.below(values) - np.arange(3000) / 3000).max() < 0.15
