@@ -6,9 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cagm_spark.errors import CagmError
 from cagm_spark.model.schema import DAY, Column
-from cagm_spark.runtime.events import log
 
 UNLISTED = -1
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -70,17 +68,3 @@ def encode(column: Column, cells: pa.Array) -> tuple[np.ndarray, np.ndarray, np.
         return (values == 1)[None, :], misfits(column, values), none
     bits[codes_of(column, values), np.arange(len(cells))] = True
     return bits, misfits(column, values), values if column.kind == "number" else none
-
-
-def check_misfits(column: Column, counts: np.ndarray, source: str) -> None:
-    """Refuse what the declaration forbids, and warn if it suits few values. No count is logged."""
-    (total, missing, unlisted), where = counts, f"{source}: column {column.name!r}"
-    if missing and not column.nullable:
-        raise CagmError(f"{where} has a missing value, but is declared with nullable = false")
-    if unlisted and column.kind == "flag":
-        raise CagmError(f"{where} is declared a flag, but has a value beside {column.values}")
-    if total and (2 * unlisted > total - missing or missing == total):
-        fault = "no values" if missing == total else "mostly values that its declaration leaves out"
-        if unlisted and column.kind == "number":
-            fault += ": beyond its ends, or fractions where a range like [0.0, 1.0] is needed"
-        log.warning("%s has %s; `cagm inspect` counts them", where, fault)

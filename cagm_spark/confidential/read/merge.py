@@ -7,8 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from cagm_spark.confidential.read.encode import UNLISTED, check_misfits, codes_of, misfits
+from cagm_spark.confidential.read.encode import UNLISTED, codes_of, misfits
 from cagm_spark.confidential.read.input_graph import InputGraph
+from cagm_spark.confidential.read.misfits import check_misfits
 from cagm_spark.errors import CagmError
 from cagm_spark.model.schema import Column
 from cagm_spark.runtime.spark.blocks import Block

@@ -12,8 +12,9 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
 
 from cagm_spark.confidential.read.declared import declared_column, edge_column, suits
-from cagm_spark.confidential.read.encode import check_misfits, encode
+from cagm_spark.confidential.read.encode import encode
 from cagm_spark.confidential.read.input_graph import InputGraph, join_ids
+from cagm_spark.confidential.read.misfits import check_misfits
 from cagm_spark.confidential.read.rows import frames
 from cagm_spark.confidential.read.rows.faults import first_true, shown, spark_faults
 from cagm_spark.config.attributes import Attribute

@@ -14,8 +14,8 @@ import pyarrow as pa
 
 from cagm_spark.confidential.read.attributes import inferred_column, may_be_flag
 from cagm_spark.confidential.read.declared import declared_column
-from cagm_spark.confidential.read.encode import check_misfits
 from cagm_spark.confidential.read.ids import id_kind, joined
+from cagm_spark.confidential.read.misfits import check_misfits
 from cagm_spark.confidential.read.numbers import Spelling
 from cagm_spark.confidential.read.plausible import check_ids
 from cagm_spark.confidential.read.rows import names

@@ -87,6 +87,7 @@ def test_a_typed_column_keeps_its_type(local, values, declared, spread, numbers)
         ("01/02/1970", YEARS, "line 3.*--date-order"),
         ("NA", {**YEARS, "nullable": False}, "line 3.*missing in column 'x'"),
         ("", {"kind": "category", "values": ["a"], "nullable": False}, "missing in column 'x'"),
+        ("5", {"kind": "category", "values": [4], "nullable": False}, "not listed.*other = "),
         ("1970-01-01\n0,1970-01-09", YEARS, "listed twice"),
         ("", {"kind": "date", "range": [1, 2]}, "range must list two dates"),
         ("", {"kind": "number", "range": [1, 2], "bins": [1, 2]}, "not both"),
