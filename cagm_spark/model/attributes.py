@@ -109,8 +109,14 @@ class Attributes:
     block_shares: np.ndarray | None = None
     """(blocks, bits): `shares`, more finely. Only an exact model has them."""
 
+    unmeasured: np.ndarray | None = None
+    """The bits that were not counted by community. A sample keeps only their totals."""
+
     def check(self, model: Model) -> None:
         schema = model.schema
+        if (bits := self.unmeasured) is not None:
+            require(bits.ndim == 1 and bits.dtype.kind == "i", "unmeasured bits that are not bits")
+            require(np.all((bits >= 0) & (bits < schema.width)), "a bit out of range")
         for shares in (each for each in (self.shares, self.block_shares) if each is not None):
             require(shares.shape[1:] == (schema.width,), "shares of the wrong length")
             require(np.all((shares >= 0) & (shares <= 1)), "a share out of range")

@@ -79,8 +79,7 @@ def frequencies(schema: Schema, totals: Estimate, n: int) -> np.ndarray:
         counts, variance = totals.values[span], totals.variance[span]
         possible, null = np.ones(column.width, bool), _null_bit(column)
         if null is not None and column.width > 1:
-            allowed = column.nullable or (column.kind == "category" and column.other == null)
-            possible[null] = allowed and counts[null] > CLEAR * np.sqrt(variance[null])
+            possible[null] = column.nullable and counts[null] > CLEAR * np.sqrt(variance[null])
         shares[span] = 0
         shares[span][possible] = project(counts[possible], n) / n
     return shares
@@ -98,7 +97,11 @@ def community_shares(
 ) -> np.ndarray:
     """Each row's shares, shrunk as far as each column's noise warrants, and true to `overall`."""
     flags, variable, size = flag_bits(schema), variables(schema), np.maximum(sizes, 1)[:, None]
-    residual = noisy - size * overall
+    known = np.isfinite(variance)
+    residual, variance = (
+        (noisy - size * overall) * known,
+        np.where(known, variance, size.sum() ** 2),
+    )
     parts = residual, size * overall * (1 - overall), variance, np.where(flags, 0, variable + 1)
     gain = gains(*(part.ravel() for part in np.broadcast_arrays(*parts))).reshape(noisy.shape)
     shares = np.clip(overall + gain * residual / size, 0, 1)

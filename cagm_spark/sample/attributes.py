@@ -99,6 +99,8 @@ def _targets(table: Table, layout: Layout, rows: Rows) -> tuple[Sums, Sums, Sums
     total, spread = counts.sum(0), counts * (1 - a.shares)
     each = total * (1 - total / n)
     community = counts, spread, FIRM + 2 * (counts % 1) * (1 - counts % 1)
+    if a.unmeasured is not None:  # so that pairs can carry them along with the others
+        community[2][:, a.unmeasured] = np.inf
     sizes = np.bincount(rows.degree_bin, minlength=1 if a.ones is None else len(a.ones))[:, None]
     above = np.zeros((len(sizes), flags))
     if a.ones is not None:

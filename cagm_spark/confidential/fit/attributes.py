@@ -14,18 +14,18 @@ import numpy as np
 from cagm_spark.confidential.fit import numbers, pairs
 from cagm_spark.confidential.fit.allocation import share
 from cagm_spark.confidential.fit.asking import Answers, ExactAnswers, measure
+from cagm_spark.confidential.fit.by_community import community_counts
 from cagm_spark.confidential.fit.degree_link import MANY_FLAGS, degree_link, degree_query
 from cagm_spark.confidential.fit.table import Table
 from cagm_spark.confidential.queries.attributes import (
     FLAG_UNIT,
     AttributeCounts,
-    AttributeTotals,
     HammingWeights,
+    attribute_totals,
     moved_bits,
 )
 from cagm_spark.confidential.read.simplify import TiledGraph
 from cagm_spark.graph.chunks import sums_by
-from cagm_spark.graph.tiles import narrow
 from cagm_spark.model.cosine import flag_bits
 from cagm_spark.model.model import Attributes, Structure
 from cagm_spark.model.schema import Schema
@@ -96,22 +96,6 @@ def _hamming_weights(
     return Table(schema, n, by_weight), variance * len(seen) * float(seen.var())
 
 
-def _community_counts(
-    table: Table, community: np.ndarray, answers: Answers, epsilon: Fraction
-) -> tuple[np.ndarray, Estimate, np.ndarray]:
-    """Each community's row, the rows' counts and the share of each bit that clipping kept.
-
-    Communities that are smaller than the noise share a row.
-    """
-    sizes = sums_by(community)
-    most, kept = table.most_ones(table.flags / np.square(sizes / table.n).sum(), epsilon)
-    own = sizes > moved_bits(table.schema, most) / float(epsilon)
-    row = np.unique(np.where(own, np.arange(len(sizes)), -1), return_inverse=True)[1]
-    query = AttributeCounts(table.schema, narrow(row)[community], most)
-    noisy, variance = measure(answers, query, epsilon, FLAG_UNIT)
-    return row, Estimate(noisy / kept, variance / kept**2), kept
-
-
 def _clipping_error(totals: np.ndarray, kept: np.ndarray) -> np.ndarray:
     return (hamming.CLIPPING_BIAS * (1 - kept) * totals) ** 2
 
@@ -130,7 +114,8 @@ def _totals_budget(table: Table, epsilon: Fraction, left: Fraction) -> Fraction:
 
 def _totals(table: Table, answers: Answers, epsilon: Fraction) -> Estimate:
     most, kept = _totals_bound(table, epsilon)
-    noisy, variance = measure(answers, AttributeTotals(table.schema, most), epsilon, FLAG_UNIT)
+    query = attribute_totals(table.schema, table.n, most)
+    (noisy,), variance = measure(answers, query, epsilon, FLAG_UNIT)
     return Estimate(noisy / kept, variance / kept**2 + _clipping_error(noisy, kept))
 
 
@@ -143,7 +128,9 @@ def _fit(
     flags = flag_bits(schema)
     for_densities = epsilon * DENSITY_ALLOCATION * any(c.kind == "number" for c in schema.columns)
     # The Hamming weights of two flags are their table, which is measured with the other pairs.
-    for_weights = share(epsilon, *HAMMING_ALLOCATION, 8 / (PRECISION * n)) * int(flags.sum() > 2)
+    # Flags that are no more than the exclusive columns are not clipped, and so need none either.
+    many = int(flags.sum() > max(2, sum(column.exclusive for column in schema.columns)))
+    for_weights = share(epsilon, *HAMMING_ALLOCATION, 8 / (PRECISION * n)) * many
     table, weights_variance = _hamming_weights(schema, n, answers, for_weights)
 
     left = epsilon * ATTRIBUTE_ALLOCATION + lent - spent - for_densities - for_weights
@@ -165,7 +152,7 @@ def _fit(
         left -= left * PAIRS_ALLOCATION - unspent
         if by_pair:
             totals = totals.joined(by_pair.totals.values, by_pair.totals.variance)
-    row, counts, kept = _community_counts(table, structure.community, answers, left)
+    row, counts, kept = community_counts(table, structure.community, first, answers, left)
     summed = counts.values.sum(0)
     variances = len(counts.values) * counts.variance + _clipping_error(summed, kept)
     totals = totals.joined(summed, variances)
@@ -178,6 +165,7 @@ def _fit(
         ones = hamming.tilted(table.by_weight / n, overall[flags].sum())[None, :]
     sizes = np.bincount(row, sums_by(structure.community)).astype(np.int64)
     shares = marginals.community_shares(schema, counts.values, sizes, counts.variance, overall)
+    unmeasured = np.isinf(counts.variance)
     return schema, Attributes(
         shares[row],
         ones,
@@ -185,4 +173,5 @@ def _fit(
         by_pair and pairs.pair_marginals(table, by_pair, overall),
         by_degree and degree_link(table, of_degree, overall, answers, *by_degree),
         numbers.densities(schema, n * overall, answers, for_densities),
+        unmeasured=np.flatnonzero(unmeasured) if unmeasured.any() else None,
     )

@@ -30,6 +30,7 @@ TABLE_NOISE = 1 / 200  # the largest Laplace scale worth having on a pair's coun
 CHOICE_ALLOCATION = Fraction(1, 5)  # of the pairs' budget, if not all pairs can be measured
 FEWEST_TABLES, MOST_TABLES, MOST_CELLS = 6, 512, 1 << 17
 FEWEST_WIDE_TABLES = 2  # one table of two categories or numbers can hold much of the dependence
+STRONGEST = 4  # and so few, being the strongest of all, are worth so many times the noise
 MOST_FLAG_WORK = 2_000  # Hamming weight × flags: what all pairs of flags cost a vertex to sample
 FEWEST_PAIRS = 3  # a lower clipping bound would blur even a vertex with three flags
 FIRMNESS = 0.1  # the slack of a count that is denoised already, for each deviation of its noise
@@ -74,7 +75,11 @@ def _choose(
     differ = np.bincount(variable, shares * (1 - shares) * (1 + flag_bits(schema)))
     variety = min(float(2 * differ @ differ / max(differ.sum(), 1e-9)), 1.0)
     room = n * TABLE_NOISE * variety * float(epsilon)  # the most sensitivity worth having
-    for_flags = room if of_flags.all() else room / 2
+    for_flags = room
+    if not of_flags.all():  # the flags must leave room for the fewest other tables
+        least = float(2 * FEWEST_WIDE_TABLES / (1 - CHOICE_ALLOCATION))
+        for_flags = min(room / 2, room - least)
+        room = max(room, least) if STRONGEST * room >= least else room
     most = clipping_bound(amounts, table.by_weight, count**LARGE_PAIRS, moved, epsilon)[0]
     most = max(most, min(FEWEST_PAIRS, count))
     if most < count and table.by_weight @ amounts <= table.n * for_flags / 2:

@@ -9,7 +9,7 @@ import numpy as np
 
 from cagm_spark.confidential.queries.encoding import CHUNK, cells_of, vectors
 from cagm_spark.confidential.read.simplify import TiledGraph
-from cagm_spark.graph.chunks import chunks
+from cagm_spark.graph.chunks import chunks, sums_by
 from cagm_spark.model.attributes import joint_axes, pairs_among, variables, weight_bins
 from cagm_spark.model.cosine import count_ones, flag_bits
 from cagm_spark.model.schema import Schema, pack, unpack
@@ -33,10 +33,10 @@ def _clipped(amounts: np.ndarray, bound: int, unit: int) -> np.ndarray:
     return np.where(amounts > bound, unit * bound // np.maximum(amounts, 1), unit)
 
 
-def moved_bits(schema: Schema, most_ones: int) -> int:
-    """How far one vertex's clipped bits can move, in L1."""
-    exclusive = sum(column.exclusive for column in schema.columns)
-    return 2 * exclusive + min(2 * most_ones, int(flag_bits(schema).sum()))
+def moved_bits(schema: Schema, most_ones: int, chosen: np.ndarray | bool = True) -> int:
+    """How far one vertex's clipped bits can move, in L1, among the `chosen` bits."""
+    exclusive = len(np.unique(variables(schema)[~flag_bits(schema) & chosen]))
+    return 2 * exclusive + min(2 * most_ones, int(np.sum(flag_bits(schema) & chosen)))
 
 
 @lean_kernel
@@ -64,37 +64,29 @@ def _bit_sums(
 
 @dataclass(frozen=True, eq=False)
 class AttributeCounts(CountQuery):
-    """(communities, bits), in FLAG_UNITs. A vertex's flags share at most `most_ones` units."""
+    """(communities, bits), in FLAG_UNITs. A vertex's flags share at most `most_ones` units.
+
+    `chosen` may mark the bits that are counted. The others are left at 0.
+    """
 
     schema: Schema
     community: np.ndarray
     most_ones: int
-    name = "attribute counts"
+    chosen: np.ndarray | bool = True
+    name: str = "attribute counts"
 
     @property
     def sensitivity(self) -> Sensitivity:
-        return Sensitivity(edge=0, attribute=moved_bits(self.schema, self.most_ones) * FLAG_UNIT)
+        moved = moved_bits(self.schema, self.most_ones, self.chosen)
+        return Sensitivity(edge=0, attribute=moved * FLAG_UNIT)
 
     def __call__(self, graph: TiledGraph) -> np.ndarray:
         packed, each = vectors(graph, self.schema), np.ones(graph.vertex_count, np.int8)
-        return _bit_sums(packed, self.schema, self.community, self.most_ones, each)
+        return _bit_sums(packed, self.schema, self.community, self.most_ones, each) * self.chosen
 
 
-@dataclass(frozen=True, eq=False)
-class AttributeTotals(CountQuery):
-    """`AttributeCounts` of all the vertices together."""
-
-    schema: Schema
-    most_ones: int
-    name = "attribute totals"
-
-    @property
-    def sensitivity(self) -> Sensitivity:
-        return Sensitivity(edge=0, attribute=moved_bits(self.schema, self.most_ones) * FLAG_UNIT)
-
-    def __call__(self, graph: TiledGraph) -> np.ndarray:
-        everyone = np.zeros(graph.vertex_count, np.int8)
-        return AttributeCounts(self.schema, everyone, self.most_ones)(graph)[0]
+def attribute_totals(schema: Schema, n: int, most_ones: int) -> AttributeCounts:
+    return AttributeCounts(schema, np.zeros(n, np.int8), most_ones, name="attribute totals")
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,7 +201,8 @@ class BitPairCounts(CountQuery):
             amounts = np.stack([np.full(len(rows), PAIR_UNIT), weights])
             _add_pairs(_octets(rows), starts, cells[:, 1].copy(), amounts, flags, sums)
         if not self.clipped:
-            each = AttributeTotals(self.schema, self.schema.width)(graph) // FLAG_UNIT * PAIR_UNIT
+            totals = attribute_totals(self.schema, len(packed), self.schema.width)
+            each = totals(graph)[0] // FLAG_UNIT * PAIR_UNIT
             sums = np.where(flags, each[cells].sum(axis=1) - 2 * sums, sums)
         return sums[np.argsort(order)]
 
@@ -266,6 +259,26 @@ class Dependence(ScoreQuery):
         starts = np.searchsorted(variable[order], np.arange(variable.max() + 1))
         scores = np.add.reduceat(np.add.reduceat(excess[order][:, order], starts), starts, axis=1)
         return scores[self.candidates[:, 0], self.candidates[:, 1]]
+
+
+@dataclass(frozen=True, eq=False)
+class CommunityDependence(ScoreQuery):
+    """`Dependence` of each candidate variable on the community, over all the vertices."""
+
+    schema: Schema
+    community: np.ndarray
+    candidates: np.ndarray
+    frequencies: np.ndarray
+    tolerance: int
+    name = "choice of attributes by community"
+    sensitivity = Sensitivity(edge=0, attribute=2)
+
+    def __call__(self, graph: TiledGraph) -> np.ndarray:
+        counts = AttributeCounts(self.schema, self.community, self.schema.width)(graph) // FLAG_UNIT
+        expected = np.rint(np.outer(sums_by(self.community), self.frequencies)).astype(np.int64)
+        excess = np.maximum(np.abs(counts - expected) - self.tolerance, 0).sum(0)
+        scores = np.bincount(variables(self.schema), excess * (1 + flag_bits(self.schema)))
+        return scores[self.candidates].astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)

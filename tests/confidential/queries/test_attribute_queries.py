@@ -36,7 +36,7 @@ def test_totals_and_sums_by_degree():
             amount = min(FLAG_UNIT, 2 * FLAG_UNIT // WEIGHTS[v]) if bit in FLAGS else FLAG_UNIT
             totals[bit] += amount
             sums[bit] += amount * score[min(degree, 3)]
-    assert np.array_equal(queries.AttributeTotals(SCHEMA, 2)(GRAPH), totals)
+    assert np.array_equal(queries.attribute_totals(SCHEMA, N, 2)(GRAPH), [totals])
     assert np.array_equal(queries.DegreeScoreSums(SCHEMA, np.array(score), 2)(GRAPH), sums)
 
 
@@ -103,6 +103,30 @@ def test_dependence():
         for a, b in pairs
     ]
     assert queries.Dependence(SCHEMA, np.array(pairs), shares, 1, 2)(GRAPH).tolist() == expected
+
+
+def test_dependence_on_the_community():
+    shares, community = RNG.random(76) / 2, RNG.integers(4, size=N)
+
+    def excess(has, share):
+        return sum(
+            max(abs(has[community == c].sum() - round((community == c).sum() * share)) - 1, 0)
+            for c in range(4)
+        )
+
+    by_bit = [excess(BITS[:, bit], shares[bit]) for bit in range(76)]
+    expected = [sum(by_bit[:3]), 2 * by_bit[3], 2 * by_bit[72], sum(by_bit[73:])]
+    query = queries.CommunityDependence(SCHEMA, community, np.array([0, 1, 70, 71]), shares, 1)
+    assert query(GRAPH).tolist() == expected
+
+
+def test_only_the_chosen_bits_are_counted_and_charged():
+    community, bits = RNG.integers(4, size=N), [4, 7, 73, 74, 75]
+    query = queries.AttributeCounts(SCHEMA, community, 70, np.isin(np.arange(76), bits))
+    expected = np.zeros((4, 76), int)
+    expected[:, bits] = np.eye(4, dtype=int)[community].T @ BITS[:, bits]
+    assert np.array_equal(query(GRAPH), expected * FLAG_UNIT)
+    assert query.sensitivity.attribute == (2 + 1 + 1) * FLAG_UNIT
 
 
 def test_number_histograms():

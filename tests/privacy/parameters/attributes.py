@@ -16,6 +16,10 @@ def parameters(community, schema, cap, rng):
         "Dependence.candidates": np.argwhere(np.tri(variable[-1] + 1, k=-1).T),
         "Dependence.frequencies": np.linspace(0.1, 0.7, schema.width),
         "Dependence.tolerance": cap - 1,
+        "AttributeCounts.chosen": variable % 3 != cap - 1 if cap < 3 else True,
+        "CommunityDependence.candidates": np.arange(variable[-1] + 1),
+        "CommunityDependence.frequencies": np.linspace(0.1, 0.7, schema.width),
+        "CommunityDependence.tolerance": (cap - 1) // 2,
         "NumberHistograms.columns": ("size",),
         "NumberHistograms.points": (np.array([0.0, 2, 5, 8]),),
     }
