@@ -12,12 +12,11 @@ from cagm_spark.config.options import SampleOptions
 from cagm_spark.errors import CagmError
 from cagm_spark.model.density import Density, bin_limits
 from cagm_spark.model.model import Model
-from cagm_spark.model.schema import Column, Schema, unpack
+from cagm_spark.model.schema import COMMUNITY, Column, Schema, unpack
 from cagm_spark.runtime.spark import blocks
 from cagm_spark.runtime.spark.blocks import Block, Item
 
 BLOCK_BITS = 4_000_000  # unpacked, in one block of rows
-COMMUNITY = "community"
 
 
 def _is_spread(column: Column, options: SampleOptions) -> bool:

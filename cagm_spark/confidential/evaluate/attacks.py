@@ -32,7 +32,7 @@ def attacks(original: GraphStats, synthetic: GraphStats) -> dict[str, Any]:
     targets = _some(original.design.vertices, most, rng)
     return {
         "link": _link(original, _some(synthetic.edges.sampled, MOST_GUESSES, rng), twins),
-        "attribute": _attribute(original, synthetic, targets, twins),
+        "attribute": _attribute(original, synthetic, targets, twins, partitions),
     }
 
 
@@ -71,24 +71,41 @@ def _link(
 
 
 def _attribute(
-    original: GraphStats, synthetic: GraphStats, targets: np.ndarray, twins: list[np.ndarray]
+    original: GraphStats,
+    synthetic: GraphStats,
+    targets: np.ndarray,
+    twins: list[np.ndarray],
+    partitions: list[np.ndarray],
 ) -> dict[str, Any] | None:
     """Guess that a vertex has the class that the sample gives it; the worst column is returned.
 
     A blind guess is the commonest class. If no column shows a risk, the gain over it decides.
+    `by_community` guesses the commonest class of the vertex's community in the sample instead.
     """
     outcomes: list[dict[str, Any]] = []
+    pooled: list[dict[str, Any]] = []
+    groups = [np.unique(each[targets], return_inverse=True)[1] for each in partitions]
     attributes = original.design.attributes
     looked_up = [targets, *(twin[targets] for twin in twins)]
     for attribute in attributes:
         truth = attribute.of(original.vertices, targets)
-        hits = [attribute.of(synthetic.vertices, rows) == truth for rows in looked_up]
-        blind = np.bincount(truth).max() / len(truth)
-        outcome = _outcome(hits, blind, len(attributes))
+        guesses = [attribute.of(synthetic.vertices, rows) for rows in looked_up]
+        blind = float(np.bincount(truth).max() / len(truth))
+        outcome = _outcome([guess == truth for guess in guesses], blind, len(attributes))
         outcomes.append({"column": attribute.name} | outcome)
-    return max(
-        outcomes, key=lambda o: (o["risk_at_least"], o["success"] - o["blind"]), default=None
-    )
+        success = max(np.mean(_commonest(guesses[0], group) == truth) for group in groups)
+        pooled.append({"column": attribute.name, "success": float(success), "blind": blind})
+    if not attributes:
+        return None
+    worst = max(outcomes, key=lambda o: (o["risk_at_least"], o["success"] - o["blind"]))
+    return worst | {"by_community": max(pooled, key=lambda o: o["success"] - o["blind"])}
+
+
+def _commonest(classes: np.ndarray, group: np.ndarray) -> np.ndarray:
+    """For each vertex, the commonest class in its group."""
+    width = int(classes.max()) + 1
+    counts = np.bincount(group * width + classes, minlength=(group.max() + 1) * width)
+    return counts.reshape(-1, width).argmax(1)[group]
 
 
 def _outcome(hits: list[np.ndarray], blind: float, tries: int) -> dict[str, Any]:

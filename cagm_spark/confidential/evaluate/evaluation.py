@@ -13,12 +13,14 @@ from cagm_spark.confidential.evaluate.compare import compare
 from cagm_spark.confidential.evaluate.graph_stats import GraphStats
 from cagm_spark.confidential.evaluate.report import render_report
 from cagm_spark.confidential.read.input_graph import InputGraph
+from cagm_spark.confidential.read.rows.names import listed
 from cagm_spark.confidential.read.simplify import TiledGraph, tiled
 from cagm_spark.config.options import SampleOptions
 from cagm_spark.errors import CagmError
 from cagm_spark.graph.edge_list import collect_edges
 from cagm_spark.graph.groups import positions
-from cagm_spark.runtime.events import stage
+from cagm_spark.model.schema import COMMUNITY
+from cagm_spark.runtime.events import log, stage
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -43,6 +45,8 @@ def evaluate(
 ) -> Evaluation:
     """If either graph has more than `driver_max_edges` edges, GraphFrames is needed."""
     original = refined(original)
+    for sentence in (missed := not_compared(original, synthetic, privacy)):
+        log.warning("%s", sentence)
     with tiled(original) as first, tiled(aligned(synthetic, original)) as second:
         size = max(first.edge_count, second.edge_count)
         with stage("measure the original"):
@@ -50,8 +54,25 @@ def evaluate(
         with stage("measure the synthetic graph"):
             after = measure(second, size, driver_max_edges, before)
         with stage("compare"):
-            metrics = compare(before, after)
+            metrics = compare(before, after) | {"not_compared": missed}
             return Evaluation(metrics, render_report(metrics, before, after, privacy))
+
+
+def not_compared(original: InputGraph, synthetic: InputGraph, privacy: dict | None) -> list[str]:
+    """A sentence for each part of the release that the original was read without."""
+    columns = [name for name in synthetic.unread if name != COMMUNITY]
+    unit = str(next(iter((privacy or {}).get("protected") or []), ""))
+    parts = {
+        f"the columns {listed(columns)}": bool(columns),
+        "directions": " arc" in unit and not original.directed,
+        "edge attributes": "its attributes" in unit and not original.edge_schema.columns,
+    }
+    return [
+        f"The sample has {part}, which were neither compared nor attacked. Evaluate again with "
+        "the settings of the release."
+        for part, missed in parts.items()
+        if missed
+    ]
 
 
 def measure(

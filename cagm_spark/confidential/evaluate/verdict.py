@@ -70,6 +70,7 @@ def may_publish(metrics: dict[str, Any], privacy: dict | None) -> Verdict:
         reason = "No privacy statement came with this sample, so its guarantee is unknown."
         return Verdict("far", "Not without its privacy statement.", [reason], [])
     warnings = [str(warning) for warning in privacy.get("warnings") or []]
+    warnings += metrics.get("not_compared", [])
     epsilon = privacy.get("epsilon")
     if epsilon is None:
         reason = "NOT PRIVATE: this sample was made without noise. Guard it like the original."
@@ -86,12 +87,14 @@ def may_publish(metrics: dict[str, Any], privacy: dict | None) -> Verdict:
     if not privacy.get("proven", True):
         reason = f"The release aims at ε = {epsilon:g}, but its guarantee is unproven."
         return Verdict("far", "Not while its guarantee is unproven.", [reason, attacked], warnings)
-    unit = "arc" if "H_out" in metrics else "edge"
+    directed = "H_out" in metrics or " arc" in str(privacy.get("protected"))
+    unit = "arc (a mutual pair is two)" if directed else "edge"
     reasons = [
         f"The release is differentially private with ε = {epsilon:g}: changing one {unit}, or one "
         f"vertex's attributes, makes no outcome more than {_factor(epsilon)} times as likely. "
         "A person's edges together are protected less, and the vertex ids not at all.",
         attacked,
+        *_by_community(metrics["attacks"].get("attribute")),
     ]
     if worst == 2:
         return Verdict("far", "Not until the attack is explained.", reasons, warnings)
@@ -101,6 +104,18 @@ def may_publish(metrics: dict[str, Any], privacy: dict | None) -> Verdict:
     if worst or warnings or epsilon > WEAK_EPSILON:
         return Verdict("rough", f"{answer} Read the cautions first.", reasons, warnings)
     return Verdict("close", answer, reasons, warnings)
+
+
+def _by_community(attack: dict[str, Any] | None) -> list[str]:
+    """The guarantee allows this, but an officer should hear of it."""
+    guess = (attack or {}).get("by_community")
+    if not guess or guess["success"] - guess["blind"] <= RISKS[0] * (1 - guess["blind"]):
+        return []
+    return [
+        f"What holds for people like them can still be telling: a person's community gives away "
+        f"“{guess['column']}” for {guess['success']:.0%} of them, against {guess['blind']:.0%} "
+        "for a blind guess."
+    ]
 
 
 def _factor(epsilon: float) -> str:

@@ -61,6 +61,9 @@ class InputGraph:
     misfits: dict[str, np.ndarray] = field(default_factory=dict)
     """For each declared column, its rows, missing values and unlisted values. Exact too."""
 
+    unread: tuple[str, ...] = ()
+    """In a sample, the columns of the vertex table that `schema` lacks."""
+
     directed: bool = False
     edge_schema: Schema = field(default_factory=Schema)
     merges: tuple[str, ...] = ()

@@ -82,6 +82,7 @@ def read_leniently(
         dropped={**found.dropped, **read.dropped},
         numbers=found.numbers,
         misfits=found.misfits,
+        unread=found.unread,
         directed=options.directed == "keep",
         edge_schema=read.schema,
         merges=read.merges,

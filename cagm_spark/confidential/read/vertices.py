@@ -37,6 +37,7 @@ class Vertices:
     dropped: dict[str, int] = field(default_factory=dict)
     numbers: dict[str, np.ndarray] = field(default_factory=dict)
     misfits: dict[str, np.ndarray] = field(default_factory=dict)
+    unread: tuple[str, ...] = ()
 
 
 def id_column(table: Table, wanted: str | None) -> int:
@@ -86,19 +87,17 @@ def read_vertices(
     check_ids(ids, table.name, listed=True, from_text=table.id_type(key) is None)
     repeats = len(index) - len(ids)
     dropped = {"repeated vertex rows": repeats} if repeats else {}
+    used = {key, *(picked[at] for at in kept)}
+    unread = tuple(name for at, name in enumerate(table.columns) if at not in used and name)
     if schema:
-        return Vertices(ids, attributes, found, (), dropped, numbers)
+        return Vertices(ids, attributes, found, (), dropped, numbers, unread=unread)
 
     misfits = {}
     for column in filter(None, columns):
         misfits[column.name] = sum((p.misfits[column.name] for p in pieces), np.zeros(3, int))
         check_misfits(column, misfits[column.name], table.name)
-    used = {key, *(picked[at] for at in kept)}
     ignored = {each.name.casefold() for each in options.attributes if each.kind == "ignore"}
-    left = [
-        n for at, n in enumerate(table.columns) if at not in used and n.casefold() not in ignored
-    ]
-    if left := list(filter(None, left)):
+    if left := [name for name in unread if name.casefold() not in ignored]:
         log.info(
             "%s: left out the columns %s, which are neither declared nor flags; "
             "`cagm inspect --suggest-config` drafts declarations",

@@ -11,10 +11,14 @@ from cagm_spark.confidential.evaluate import evaluation as run
 from cagm_spark.confidential.evaluate.compare import compare
 from cagm_spark.confidential.evaluate.graph_stats import GraphStats
 from cagm_spark.confidential.evaluate.report import render_report
+from cagm_spark.confidential.evaluate.verdict import may_publish
 from cagm_spark.confidential.evaluate.vertex_stats import by_igraph
 from cagm_spark.confidential.read.input_graph import InputGraph
+from cagm_spark.confidential.read.load import read_graph
+from cagm_spark.config.input import ReadOptions
 from cagm_spark.errors import CagmError
 from cagm_spark.model.schema import Schema, pack
+from cagm_spark.privacy.statement import Reading
 from cagm_spark.runtime.spark import graphframes
 
 WITHOUT_COMMUNITIES = (
@@ -136,3 +140,21 @@ def test_degenerate_graphs_give_strict_json_and_a_page(size, width, first, secon
     metrics = compare(*both)
     assert json.loads(json.dumps(metrics, allow_nan=False))["synthetic"]["edges"] == len(second)
     assert "Do not publish" in render_report(metrics, *both, None)
+
+
+def test_what_the_original_was_read_without_is_a_caution(spark, tmp_path):
+    (tmp_path / "e.csv").write_text("src,dst\n0,1\n")
+    (tmp_path / "v.csv").write_text("id,tall,pay,community\n0,1,3.5,7\n1,0,2.5,7\n")
+    edges, vertices = str(tmp_path / "e.csv"), str(tmp_path / "v.csv")
+    original = read_graph(spark, edges, vertices, ReadOptions())
+    synthetic = read_graph(spark, edges, vertices, ReadOptions(), Schema.flags(["tall"]))
+    privacy = {"epsilon": 2.0, "protected": Reading(directed=True, edge_attributes=True).protected}
+    missed = run.not_compared(original, synthetic, privacy)
+    assert [sentence.partition(",")[0] for sentence in missed] == [
+        f"The sample has {part}" for part in ("the columns 'pay'", "directions", "edge attributes")
+    ]
+    verdict = may_publish({"attacks": {}, "not_compared": missed}, privacy)
+    assert verdict.grade == "rough" and verdict.warnings == missed
+    assert "changing one arc (a mutual pair is two)" in verdict.reasons[0]
+    whole = replace(synthetic, unread=("community",))
+    assert run.not_compared(original, whole, {"protected": Reading().protected}) == []

@@ -15,6 +15,7 @@ from cagm_spark.confidential.evaluate.classes import number_classes
 from cagm_spark.confidential.evaluate.column_measures import associations
 from cagm_spark.confidential.evaluate.compare import compare
 from cagm_spark.confidential.evaluate.report import render_report
+from cagm_spark.confidential.evaluate.verdict import may_publish
 from cagm_spark.confidential.read.encode import encode
 from cagm_spark.graph.adjacency import adjacency
 from cagm_spark.model.schema import Column, Schema
@@ -134,6 +135,16 @@ def test_knowledge_of_communities_and_degrees_is_not_counted_as_a_leak(campus):
     real = set(map(tuple, first.edges))
     assert link["success"] == np.mean([tuple(edge) in real for edge in second.edges])
     assert link["control"] > 3 * link["blind"] and link["risk"] < 0.02
+
+
+def test_what_a_community_gives_away_is_shown_though_it_is_no_leak(campus):
+    first, second = campus(1, size=2000), campus(2, size=2000)
+    metrics = {"attacks": attacks(*both(first, second, campus.schema))}
+    guess, block = metrics["attacks"]["attribute"]["by_community"], np.arange(2000) % 4
+    commonest = second.vertices["year"].groupby(block).transform(lambda x: x.mode()[0])
+    assert guess["column"] == "year"
+    assert guess["success"] == pytest.approx(np.mean(commonest == first.vertices["year"]), abs=0.02)
+    assert "gives away “year”" in may_publish(metrics, {"epsilon": 2.0}).reasons[-1]
 
 
 def test_the_attack_finds_the_one_column_that_leaks_and_how_much(campus):
