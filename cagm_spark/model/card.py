@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,9 @@ def _description(model: Model) -> str:
     quality = "All but the first are noisy estimates" if model.private else "They are exact"
     return (
         "Each sample is a random graph, drawn from a statistical model of a confidential one. The "
-        "vertex ids are the original's. The edges and attributes are made up. The model was "
+        "vertex ids are the original's. The edges and attributes are made up, but the model gives "
+        "each id a community and a degree. So a person's likely community, rough number of edges "
+        "and the values that are common around them can be guessed. The model was "
         f"fitted by cagm-spark with the method {_text(model.method)}, and these are its figures. "
         f"{quality}.\n\n| figure | value |\n| --- | --- |\n"
         + "\n".join(f"| {name} | {value} |" for name, value in figures.items())
@@ -121,6 +124,11 @@ def _columns(model: Model) -> str:
     )
     text += "`vertices` has `id` and "
     text += f"these attributes.\n\n{_table(columns)}" if columns else "no attribute."
+    if any(c.kind == "number" and not c.ranged for c in (*columns, *structure.edge_columns)):
+        text += (
+            "\n\nA number or a date with declared bins is the lower edge of its bin, unless the "
+            "sample was drawn with `--numbers spread`."
+        )
     if all(column.name.lower() != "community" for column in columns):
         text += "\n\nIf `vertices` has `community` too, it numbers the model's communities."
     return text
@@ -151,9 +159,15 @@ def _values(column: Column) -> str:
         low, high = labels[0].partition(" to ")[0], labels[-2].rpartition(" to ")[2]
         missing = ", or missing" if column.nullable else ""
         return f"{low} to {high}, measured in {len(labels) - 1} bins{missing}"
+    labels = [
+        "null (any other)" if v is None else x for v, x in zip(column.values, labels, strict=True)
+    ]
+    return _some(labels)
+
+
+def _some(labels: list[str]) -> str:
     if len(labels) > VALUES_SHOWN:
-        hidden = len(labels) - VALUES_SHOWN + 1
-        labels[VALUES_SHOWN - 1 :] = [f"and {hidden:,} more"]
+        labels = [*labels[: VALUES_SHOWN - 1], f"and {len(labels) - VALUES_SHOWN + 1:,} more"]
     return ", ".join(labels)
 
 
@@ -167,6 +181,22 @@ def _links(model: Model) -> dict[str, bool]:
         "Roughly, in which attributes does like join like?": (2, mixing),
     }
     return {text: part is not None for text, (least, part) in links.items() if count >= least}
+
+
+def _unmeasured(model: Model) -> list[str]:
+    """The links that were measured for some attributes, and so could be taken to hold for all."""
+    a, variable, lines = model.attributes, variables(model.schema), []
+    each = ((c.name,) if c.exclusive else c.bit_names for c in model.schema.columns)
+    names = [_text(name) for some in each for name in some]
+    if a.pairs and len(pairs := np.unique(variable[a.pairs.cells], axis=0)) < comb(len(names), 2):
+        measured = _some([f"{names[i]} with {names[j]}" for i, j in pairs])
+        lines.append(f"Do any two attributes go together? Only these were measured: {measured}.")
+    if a.unmeasured is not None:
+        measured = _some([names[i] for i in np.setdiff1d(variable, variable[a.unmeasured])])
+        lines.append(
+            f"Does any attribute differ between communities? Only these were measured: {measured}."
+        )
+    return lines
 
 
 def _answers(model: Model) -> list[str]:
@@ -197,11 +227,17 @@ def _limits(model: Model) -> list[str]:
         "What is true of a small group, or of a rare combination of values? The model does not "
         "hold such detail.",
     ]
+    if model.private:
+        lines.append(
+            "How many vertices are isolated, or in small components? Where they are few, noise "
+            "hides them, and a sample attaches them to the rest."
+        )
     if model.structure.triangles is None and model.structure.clustering is None:
         lines.append("How many triangles are there? This method does not measure them.")
     if not _has_communities(model):
         lines.append("Which communities are there? The model has too little evidence of any.")
     lines += [f"{each} That was not measured." for each, kept in _links(model).items() if not kept]
+    lines += _unmeasured(model)
     if any(column.kind == "category" and column.width > 2 for column in columns):
         lines.append("Which unlike values tend to be joined? Only agreement was measured.")
     if model.structure.directed:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from markdown_it import MarkdownIt
 
-from cagm_spark.model.attributes import DegreeLink, PairMarginals
+from cagm_spark.model.attributes import Attributes, DegreeLink, PairMarginals
 from cagm_spark.model.card import data_card
 from cagm_spark.model.format import from_files
 from cagm_spark.model.schema import Column, Schema
@@ -102,3 +102,13 @@ def test_a_number_or_date_is_described_by_its_range(model):
     text = card(replace(model, schema=Schema(columns)))
     assert "| age | number | -1 to 99, measured in 2 bins |" in text
     assert "| joined | date | 1970-01-01 to 1970-02-01, measured in 2 bins, or missing |" in text
+
+
+def test_links_that_were_measured_for_only_some_attributes_are_named(model):
+    columns = [Column("a"), Column("<b>", "category", (1, None)), Column("c")]
+    pairs = PairMarginals(np.array([[0, 1], [0, 2]]), np.ones(2), np.ones(2), 1)
+    attributes = Attributes(np.zeros((1, 4)), pairs=pairs, unmeasured=np.array([0, 3]))
+    text = card(replace(model, schema=Schema(columns), attributes=attributes))
+    assert r"go together? Only these were measured: a with \<b\>." in text
+    assert r"between communities? Only these were measured: \<b\>." in text
+    assert "| category | 1, null (any other) |" in text
