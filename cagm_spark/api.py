@@ -179,8 +179,10 @@ def _source(table: Any) -> Any:
         return os.fspath(table)
     if table is None or hasattr(type(table), "sparkSession"):
         return table
+    kind = type(table)
     raise CagmError(
-        f"expected a Spark DataFrame or a path, not a {type(table).__name__}: "
+        f"expected a Spark DataFrame or a path, not a {kind.__module__.partition('.')[0]} "
+        f"{kind.__name__}: "
         "spark.createDataFrame converts most tables"
     )
 

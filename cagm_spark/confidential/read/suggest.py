@@ -164,6 +164,8 @@ def _bins(numbers: np.ndarray, whole: bool) -> list[float]:
     """About five bins with round edges. They leave out the extremes, which are individuals'."""
     numbers = numbers[np.abs(numbers) < 1e15]
     low, high = np.quantile(numbers, [0.05, 0.95]) if numbers.size else (0, 0)
+    if low == high and len(np.unique(others := numbers[numbers != low])) > 2 * COMMON:
+        low, high = np.sort(np.r_[low, np.quantile(others, [0.2, 0.8])])[::2]  # such as mostly 0
     if high - low < 1e-9:
         return []
     power = math.floor(math.log10((high - low) / 5))

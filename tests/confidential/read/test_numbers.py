@@ -1,6 +1,7 @@
 import json
 from dataclasses import asdict
 from datetime import date, datetime, timezone
+from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
@@ -12,9 +13,10 @@ from cagm_spark.confidential.read.numbers import Spelling
 from cagm_spark.confidential.read.suggest import suggest_config
 from cagm_spark.config.input import ReadOptions
 from cagm_spark.errors import CagmError
-from cagm_spark.model.schema import Schema
+from cagm_spark.model.schema import Column, Schema
 
 NAN = float("nan")
+MONEY = pa.decimal128(6, 2)
 YEARS = {"kind": "date", "range": [date(1970, 1, 1), "1971-01-01"]}
 
 
@@ -68,6 +70,8 @@ def test_iso_text_is_read_as_days_or_seconds(local):
     [
         (pa.array([3], pa.int16()), {"kind": "number", "bins": [0.5, 9]}, pa.int16(), [3]),
         (pa.array([0.5], pa.float32()), {"kind": "number", "range": [0, 9]}, pa.float32(), [0.5]),
+        (pa.array([Decimal("0.29")], MONEY), {"kind": "number", "range": [0, 9]}, MONEY, [0.29]),
+        (pa.array([Decimal(1)], MONEY), {"kind": "number", "range": [0, 1e4]}, pa.float64(), [1]),
         (pa.array([5], pa.date32()), YEARS, pa.date32(), [5]),
         (pa.array([5500], pa.timestamp("ms")), YEARS, pa.timestamp("us", "UTC"), [5]),
     ],
@@ -78,6 +82,12 @@ def test_a_typed_column_keeps_its_type(local, values, declared, spread, numbers)
     graph = read_graph(None, local.write("e.csv", "src,dst\n"), str(path), options)
     assert graph.numbers["x"].tolist() == numbers
     assert graph.schema.columns[0].typed(graph.numbers["x"]).type == spread
+
+
+def test_a_decimal_is_rounded_down_to_its_scale():
+    column = Column("x", "number", (-1.0, 0.3, 9.0), "double", spread_dtype="decimal(6,2)")
+    found = column.typed(np.array([0.29, 0.2999, -0.001, NAN, 9.5])).to_pylist()
+    assert found == [*map(Decimal, ("0.29", "0.29", "-0.01")), None, Decimal(9)]
 
 
 @pytest.mark.parametrize(
@@ -137,6 +147,12 @@ def test_the_draft_spreads_numbers_and_declares_dates(local):
     assert '\nnumbers = "spread"' in draft
     assert 'kind = "date"\nrange = [1990-01-01, 1998-12-31]' in draft
     assert "bins = [0.0, " in draft
+
+
+def test_an_amount_that_is_mostly_zero_is_drafted_as_a_number(local):
+    rows = "".join(f"{n},{n * 1.37 if n < 30 else 0.0:.2f}\n" for n in range(900))
+    draft = suggest_config(None, local.write("v.csv", "id,fee\n" + rows), ReadOptions())
+    assert 'kind = "number"\nbins = [0.0, 10.0, 20.0, 30.0, 40.0]' in draft
 
 
 @pytest.mark.parametrize(("order", "day", "month"), [("day-first", 1, 2), ("month-first", 2, 1)])
