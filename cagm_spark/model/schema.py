@@ -5,7 +5,6 @@ A schema is published with the model, so it holds only names, types and declared
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from itertools import pairwise
@@ -19,9 +18,7 @@ Value = str | int | float | bool | None
 
 _SCALARS = ("bool", "int8", "int16", "int32", "int64", "float", "double", "string")
 _DATES = {"date": pa.date32(), "timestamp": pa.timestamp("us", "UTC")}
-_DECIMAL = re.compile(r"decimal\((\d\d?),(\d\d?)\)")  # its precision and its scale
 DAY = 86_400
-COMMUNITY = "community"  # the column that a sample may have beside the user's own
 
 
 @dataclass(frozen=True)
@@ -50,8 +47,7 @@ class Column:
     ranged: bool = False
     """Whether a number was declared by its range alone, so that the fit chooses its bins."""
     spread_dtype: str = ""
-    """The type of a number that is spread within its bin, if it is not `dtype`. Beside
-    those, it may be such as "decimal(10,2)"."""
+    """The type of a number that is spread within its bin, if it is not `dtype`."""
 
     def __post_init__(self) -> None:
         count = len(self.values)
@@ -60,7 +56,7 @@ class Column:
             isinstance(self.name, str)
             and self.kind in KINDS
             and self.dtype in dtypes.get(self.kind, _SCALARS)
-            and (self.spread_dtype in ("", *_SCALARS) or _DECIMAL.fullmatch(self.spread_dtype))
+            and self.spread_dtype in ("", *_SCALARS)
             and isinstance(self.nullable, bool)
             and self.ranged in (False, self.kind == "number")
             and count >= (2 if self.kind in ("flag", "number") else 1)
@@ -109,26 +105,21 @@ class Column:
     @property
     def spread_type(self) -> pa.DataType:
         """The type of a number that is spread within its bin."""
-        if decimal := _DECIMAL.fullmatch(self.spread_dtype):
-            return pa.decimal128(*map(int, decimal.groups()))
         return pa.type_for_alias(self.spread_dtype) if self.spread_dtype else self.arrow_type
 
     @property
     def whole(self) -> bool:
         """Whether spread values are whole numbers, days or seconds."""
-        return not (pa.types.is_floating(self.spread_type) or pa.types.is_decimal(self.spread_type))
+        return not pa.types.is_floating(self.spread_type)
 
     def typed(self, numbers: np.ndarray) -> pa.Array:
         """Spread values, float64 with NaN for missing, in `spread_type` and within the range.
 
-        Digits that the type lacks are rounded down, which keeps a value in its bin.
+        In a whole column a fraction is rounded down, which keeps it in its bin.
         """
         absent = np.isnan(numbers)
         low, high = np.array([self.values[0], self.values[-1]], float)
         numbers = np.where(absent, low, numbers)
-        if pa.types.is_decimal(self.spread_type):
-            unit = 10.0**self.spread_type.scale
-            numbers = np.floor(numbers * unit + 1e-4) / unit  # 0.29 * 100 falls short of 29
         if not self.whole:
             return pa.array(numbers.clip(low, high), mask=absent).cast(self.spread_type, safe=False)
         top = min(np.floor(high), np.nextafter(2.0**63, 0))

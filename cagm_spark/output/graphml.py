@@ -49,8 +49,7 @@ def _keys(tag: str, prefix: str, rows: pa.Table, first: int) -> Iterator[str]:
 
     titles = _xml(pa.array(rows.column_names)).to_pylist()
     for at in range(first, rows.num_columns):
-        own = rows.schema.types[at]
-        kind = "double" if pa.types.is_decimal(own) else _GRAPHML_TYPES.get(str(own), "string")
+        kind = _GRAPHML_TYPES.get(str(rows.schema.types[at]), "string")
         yield f'<key id="{prefix}{at}" for="{tag}" attr.name="{titles[at]}" attr.type="{kind}"/>\n'
 
 

@@ -107,8 +107,11 @@ def test_a_number_or_date_is_described_by_its_range(model):
 def test_links_that_were_measured_for_only_some_attributes_are_named(model):
     columns = [Column("a"), Column("<b>", "category", (1, None)), Column("c")]
     pairs = PairMarginals(np.array([[0, 1], [0, 2]]), np.ones(2), np.ones(2), 1)
-    attributes = Attributes(np.zeros((1, 4)), pairs=pairs, unmeasured=np.array([0, 3]))
+    shares = np.random.default_rng(0).random((model.structure.community_count, 4))
+    attributes = Attributes(shares, pairs=pairs, unmeasured=np.array([0, 3]))
     text = card(replace(model, schema=Schema(columns), attributes=attributes))
     assert r"go together? Only these were measured: a with \<b\>." in text
     assert r"between communities? Only these were measured: \<b\>." in text
     assert "| category | 1, null (any other) |" in text
+    pooled = replace(model, schema=Schema(columns), attributes=Attributes(shares * 0))
+    assert "between communities? They are too small" in card(pooled)

@@ -51,7 +51,7 @@ def _choose(
 ) -> tuple[np.ndarray | bool, Fraction]:
     """Which bits to count, or True for all, and what is left of `epsilon` after choosing.
 
-    Many flags are always counted, since clipping makes them as cheap as a few.
+    Many flags are always counted together, since clipping usually makes them as cheap as a few.
     """
     schema, sizes, left = table.schema, sums_by(community), epsilon * (1 - CHOICE_ALLOCATION)
     is_flag = np.bincount(variables(schema), flag_bits(schema)) > 0
@@ -61,7 +61,7 @@ def _choose(
     count = max(int((room - fixed) / each), FEWEST_CHOSEN)
     scale = (each * count + fixed) / left
     row = _rows(sizes, float(scale))
-    if scale > WORTH_CHOOSING * moved_bits(schema, most) / epsilon or not row.any():
+    if scale > WORTH_CHOOSING * moved_bits(schema, most) / epsilon or not np.ptp(row[sizes > 0]):
         return True, epsilon
     candidates, by_row = np.flatnonzero(~taken), narrow(row)[community]
     scores = CommunityDependence(schema, by_row, candidates, shares, int(scale))

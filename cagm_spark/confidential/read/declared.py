@@ -13,7 +13,6 @@ from cagm_spark.config.attributes import Attribute, EdgeAttribute
 from cagm_spark.model.schema import DAY, Column, Value
 
 EVEN_BINS, HALVINGS, UNIT_BINS = 32, 24, 10  # at most 101 bins, so that a code fits in a byte
-MOST_DIGITS = 38
 
 
 def is_number(kind: pa.DataType | None) -> bool:
@@ -92,13 +91,6 @@ def _holding(values: tuple, kind: pa.DataType | None) -> str:
         return "int64"
 
 
-def _decimal(edges: tuple, kind: pa.DataType) -> str:
-    """The column's own type if Spark has it and it can hold the edges, or else double."""
-    fits = max(map(abs, edges)) * (1 + 1e-9) < 10.0 ** (kind.precision - kind.scale)
-    held = fits and kind.scale <= kind.precision <= MOST_DIGITS
-    return f"decimal({kind.precision},{kind.scale})" if held else "double"
-
-
 def _number_column(declared: Attribute, kind: pa.DataType | None) -> Column:
     """The types follow from the declaration and from the type of a typed column."""
     edges = declared.bins or declared.range
@@ -114,7 +106,7 @@ def _number_column(declared: Attribute, kind: pa.DataType | None) -> Column:
         edges = edges if whole else tuple(map(float, edges))
         dtype = spread = _holding(edges, kind) if whole else "double"
         if kind is not None and pa.types.is_decimal(kind):
-            spread = _decimal(edges, kind) if kind.scale > 0 else "int64"
+            spread = "double" if kind.scale > 0 else "int64"
         elif is_number(kind):
             spread = _holding((int(edges[0]), int(edges[-1])), kind)
     ranged = bool(declared.range)
@@ -138,8 +130,6 @@ def edge_column(declared: EdgeAttribute, kind: pa.DataType | None) -> Column:
     """
     if declared.merge == "sum" and kind is not None and pa.types.is_integer(kind):
         kind = pa.int64()
-    if kind is not None and pa.types.is_decimal(kind) and kind.scale > 0:
-        kind = pa.float64()  # a sum may pass its precision, and the grid below its scale
     column = declared_column(declared, pa.int64() if declared.merge == "count" else kind)
     if declared.merge == "count":
         column = replace(column, nullable=False)

@@ -53,6 +53,11 @@ def test_every_column_is_counted_where_the_budget_allows():
     assert "choice of attributes by community" not in charges
 
 
+def test_nothing_is_chosen_for_a_single_community():
+    columns = {category(f"c{i}", 4): RNG.integers(4, size=600) for i in range(10)}
+    assert fitted(graph_of(columns), 2, np.ones(600, int))[0].attributes.unmeasured is None
+
+
 def test_a_few_flags_do_not_crowd_out_the_strongest_pair():
     grade = RNG.integers(4, size=N)
     sample, _, charges = drawn(table(4, grade=grade, pay=grade), 0.7)
