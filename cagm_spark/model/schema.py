@@ -19,6 +19,7 @@ Value = str | int | float | bool | None
 _SCALARS = ("bool", "int8", "int16", "int32", "int64", "float", "double", "string")
 _DATES = {"date": pa.date32(), "timestamp": pa.timestamp("us", "UTC")}
 DAY = 86_400
+COMMUNITY = "community"  # the column that a sample may have beside the user's own
 
 
 @dataclass(frozen=True)

@@ -106,6 +106,7 @@ def _number_column(declared: Attribute, kind: pa.DataType | None) -> Column:
         edges = edges if whole else tuple(map(float, edges))
         dtype = spread = _holding(edges, kind) if whole else "double"
         if kind is not None and pa.types.is_decimal(kind):
+            # Its digits are not kept, since pandas and Arrow count them from the values.
             spread = "double" if kind.scale > 0 else "int64"
         elif is_number(kind):
             spread = _holding((int(edges[0]), int(edges[-1])), kind)

@@ -13,10 +13,9 @@ from cagm_spark.confidential.read.numbers import Spelling
 from cagm_spark.confidential.read.suggest import suggest_config
 from cagm_spark.config.input import ReadOptions
 from cagm_spark.errors import CagmError
-from cagm_spark.model.schema import Column, Schema
+from cagm_spark.model.schema import Schema
 
 NAN = float("nan")
-MONEY = pa.decimal128(6, 2)
 YEARS = {"kind": "date", "range": [date(1970, 1, 1), "1971-01-01"]}
 
 
@@ -70,8 +69,6 @@ def test_iso_text_is_read_as_days_or_seconds(local):
     [
         (pa.array([3], pa.int16()), {"kind": "number", "bins": [0.5, 9]}, pa.int16(), [3]),
         (pa.array([0.5], pa.float32()), {"kind": "number", "range": [0, 9]}, pa.float32(), [0.5]),
-        (pa.array([Decimal("0.29")], MONEY), {"kind": "number", "range": [0, 9]}, MONEY, [0.29]),
-        (pa.array([Decimal(1)], MONEY), {"kind": "number", "range": [0, 1e4]}, pa.float64(), [1]),
         (pa.array([5], pa.date32()), YEARS, pa.date32(), [5]),
         (pa.array([5500], pa.timestamp("ms")), YEARS, pa.timestamp("us", "UTC"), [5]),
     ],
@@ -84,10 +81,14 @@ def test_a_typed_column_keeps_its_type(local, values, declared, spread, numbers)
     assert graph.schema.columns[0].typed(graph.numbers["x"]).type == spread
 
 
-def test_a_decimal_is_rounded_down_to_its_scale():
-    column = Column("x", "number", (-1.0, 0.3, 9.0), "double", spread_dtype="decimal(6,2)")
-    found = column.typed(np.array([0.29, 0.2999, -0.001, NAN, 9.5])).to_pylist()
-    assert found == [*map(Decimal, ("0.29", "0.29", "-0.01")), None, Decimal(9)]
+def test_the_digits_that_one_value_gives_a_decimal_column_stay_out_of_the_schema(local):
+    def schema(pay):
+        table = pa.table({"id": [1, 2], "x": [Decimal("950.00"), Decimal(pay)]})
+        pq.write_table(table, path := local.folder / f"{pay}.parquet")
+        options = ReadOptions(attributes={"x": {"kind": "number", "range": [0, 5000]}})
+        return read_graph(None, local.write("e.csv", "src,dst\n"), str(path), options).schema
+
+    assert len({schema(pay) for pay in ("900.00", "1250000.00", "4800.125")}) == 1
 
 
 @pytest.mark.parametrize(
