@@ -191,12 +191,9 @@ def _unmeasured(model: Model) -> list[str]:
     if a.pairs and len(pairs := np.unique(variable[a.pairs.cells], axis=0)) < comb(len(names), 2):
         measured = _some([f"{names[i]} with {names[j]}" for i, j in pairs])
         lines.append(f"Do any two attributes go together? Only these were measured: {measured}.")
-    question, listed = "Does any attribute differ between communities?", model.structure.community
-    if (
-        names
-        and _community_count(model) > 1
-        and not np.ptp(a.shares[np.flatnonzero(np.bincount(listed))], 0).any()
-    ):
+    question = "Does any attribute differ between communities?"
+    shares = a.shares[np.flatnonzero(np.bincount(model.structure.community))]
+    if names and model.private and len(shares) > 1 and not np.ptp(shares, 0).any():
         lines.append(f"{question} They are too small for that to be measured.")
     elif a.unmeasured is not None:
         measured = _some([names[i] for i in np.setdiff1d(variable, variable[a.unmeasured])])
