@@ -98,10 +98,8 @@ def community_shares(
     """Each row's shares, shrunk as far as each column's noise warrants, and true to `overall`."""
     flags, variable, size = flag_bits(schema), variables(schema), np.maximum(sizes, 1)[:, None]
     known = np.isfinite(variance)
-    residual, variance = (
-        (noisy - size * overall) * known,
-        np.where(known, variance, size.sum() ** 2),
-    )
+    residual = (noisy - size * overall) * known
+    variance = np.where(known, variance, float(size.sum()) ** 2)  # so much that it teaches nothing
     parts = residual, size * overall * (1 - overall), variance, np.where(flags, 0, variable + 1)
     gain = gains(*(part.ravel() for part in np.broadcast_arrays(*parts))).reshape(noisy.shape)
     shares = np.clip(overall + gain * residual / size, 0, 1)

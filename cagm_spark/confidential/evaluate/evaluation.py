@@ -61,7 +61,7 @@ def evaluate(
 def not_compared(original: InputGraph, synthetic: InputGraph, privacy: dict | None) -> list[str]:
     """A sentence for each part of the release that the original was read without."""
     columns = [name for name in synthetic.unread if name != COMMUNITY]
-    unit = str(next(iter((privacy or {}).get("protected") or []), ""))
+    unit = str((privacy or {}).get("protected"))
     parts = {
         f"the columns {listed(columns)}": bool(columns),
         "directions": " arc" in unit and not original.directed,

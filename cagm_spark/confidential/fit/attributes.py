@@ -83,6 +83,18 @@ def exact_attributes(graph: TiledGraph, structure: Structure) -> tuple[Schema, A
     return schema, replace(attributes, ones=ones, class_floors=floors)
 
 
+def _hamming_budget(schema: Schema, n: int, epsilon: Fraction) -> Fraction:
+    """The Hamming weights of two flags are their table, which is measured with the other pairs.
+
+    A few flags among as many other columns need no clipping, so a small table does without too.
+    """
+    flags, needed = flag_bits(schema).sum(), 8 / (PRECISION * n)
+    few = flags <= min(sum(column.exclusive for column in schema.columns), MANY_FLAGS)
+    if flags <= 2 or (few and needed > HAMMING_ALLOCATION[1] * epsilon):
+        return Fraction(0)
+    return share(epsilon, *HAMMING_ALLOCATION, needed)
+
+
 def _hamming_weights(
     schema: Schema, n: int, answers: Answers, epsilon: Fraction
 ) -> tuple[Table, float]:
@@ -127,10 +139,7 @@ def _fit(
     schema, spent = numbers.choose_bins(schema, n, answers, epsilon * BINS_ALLOCATION)
     flags = flag_bits(schema)
     for_densities = epsilon * DENSITY_ALLOCATION * any(c.kind == "number" for c in schema.columns)
-    # The Hamming weights of two flags are their table, which is measured with the other pairs.
-    # Flags that are no more than the exclusive columns are not clipped, and so need none either.
-    many = int(flags.sum() > max(2, sum(column.exclusive for column in schema.columns)))
-    for_weights = share(epsilon, *HAMMING_ALLOCATION, 8 / (PRECISION * n)) * many
+    for_weights = _hamming_budget(schema, n, epsilon)
     table, weights_variance = _hamming_weights(schema, n, answers, for_weights)
 
     left = epsilon * ATTRIBUTE_ALLOCATION + lent - spent - for_densities - for_weights
