@@ -179,10 +179,9 @@ def _source(table: Any) -> Any:
         return os.fspath(table)
     if table is None or hasattr(type(table), "sparkSession"):
         return table
-    kind = type(table)
+    kind = f"{type(table).__module__.partition('.')[0]} {type(table).__name__}"
     raise CagmError(
-        f"expected a Spark DataFrame or a path, not a {kind.__module__.partition('.')[0]} "
-        f"{kind.__name__}: "
+        f"expected a Spark DataFrame or a path, not a {kind.removeprefix('builtins ')}: "
         "spark.createDataFrame converts most tables"
     )
 

@@ -92,6 +92,8 @@ def halved(query, relation):
     if isinstance(query, LadderQuery):
         members = {"__call__": lambda _, graph: query(graph) // [1, 2]}
     wrong = copy.copy(query)
+    if hasattr(query, "tolerance"):  # within which a score would now and then not move at all
+        object.__setattr__(wrong, "tolerance", 0)
     object.__setattr__(wrong, "__class__", type("Halved", (type(query),), members))
     return wrong
 

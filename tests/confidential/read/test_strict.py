@@ -16,7 +16,7 @@ from cagm_spark.errors import CagmError
 from cagm_spark.graph.edge_list import collect_edges
 
 READ = "cagm_spark.confidential.read."
-STRICT = {"load", "strict", "declared", "encode", "merge", "simplify", "input_graph"}
+STRICT = {"load", "strict", "declared", "encode", "merge", "misfits", "simplify", "input_graph"}
 STRICT |= {"communities", "rows", "rows.frames", "rows.faults"}
 PEOPLE = pa.table(
     {
