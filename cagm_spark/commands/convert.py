@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cagm_spark.errors import CagmError
-from cagm_spark.model.schema import Column
+from cagm_spark.model.schema import COMMUNITY, Column
 
 ENDS = ["src", "dst"]
 _SECONDS_A_DAY = 86_400
@@ -69,9 +69,9 @@ class Tables:
         """The fields of PyTorch Geometric's Data, with NumPy arrays for its tensors."""
         ends, attributes = self._ends(), self.vertices.drop_columns(["id"])
         fields = {"num_nodes": len(self.vertices), "ids": self.vertices["id"].to_pylist()}
-        if "community" in {*attributes.column_names} - {column.name for column in self.columns}:
-            fields["community"] = attributes["community"].to_numpy().astype(np.int64)
-            attributes = attributes.drop_columns(["community"])
+        if COMMUNITY in {*attributes.column_names} - {column.name for column in self.columns}:
+            fields["community"] = attributes[COMMUNITY].to_numpy().astype(np.int64)
+            attributes = attributes.drop_columns([COMMUNITY])
         if attributes.num_columns:
             fields["x_names"], fields["x"] = _matrix(attributes, self.columns)
         if self.edges.num_columns > len(ENDS):

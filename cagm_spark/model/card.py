@@ -11,7 +11,7 @@ import numpy as np
 
 from cagm_spark.model.attributes import variables
 from cagm_spark.model.model import Model
-from cagm_spark.model.schema import Column
+from cagm_spark.model.schema import COMMUNITY, Column
 
 VALUES_SHOWN = 8
 COLUMNS_SHOWN = 40
@@ -129,7 +129,7 @@ def _columns(model: Model) -> str:
             "\n\nA number or a date with declared bins is the lower edge of its bin, unless the "
             "sample was drawn with `--numbers spread`."
         )
-    if all(column.name.lower() != "community" for column in columns):
+    if all(column.name.lower() != COMMUNITY for column in columns):
         text += "\n\nIf `vertices` has `community` too, it numbers the model's communities."
     return text
 
